@@ -1,0 +1,1 @@
+"""Compiled loops that know nothing of axes, labels or options."""

@@ -1,0 +1,38 @@
+"""The one place where kernels get their compile options."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# numba keys its cache on the kernel's own file, so it misses a change to a callee elsewhere.
+# Kernels call into no other file than these, and their checksum goes into every cache name.
+_SHARED = ("compile.py", "lanes.py")
+_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED))
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    function.__qualname__ += f"_{_STAMP:08x}"
+    # Serial and free of the GIL: numba's own threads can abort the process inside dask's.
+    options.update(nogil=True, error_model="numpy")
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no cache folder is writable
+        return numba.njit(**options)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, with strict floating-point rules."""
+    return _compile(function)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a loop whose sums may be reordered, which lets them use vector instructions."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})

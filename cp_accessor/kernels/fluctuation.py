@@ -1,0 +1,84 @@
+"""How far the centred partial sums of every prefix and every suffix of a series stray."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compile import Array, kernel
+
+SUP, RANGE, VARIANCE = 0, 1, 2
+
+
+@kernel
+def _highest(sums: Array, slopes: Array, sign: float, stop: int, hull: Array, out: Array) -> None:
+    """For each k up to ``stop``, find the largest ``sign * (sums[i] - i * slopes[k])``, i <= k.
+
+    It lies where a line of that slope touches the convex hull of the first k points. The point
+    of contact seldom moves, so it is checked first and searched for by bisection otherwise.
+    """
+    hx, hy, edge = hull[0], hull[1], hull[2]  # edge[j] is the slope that leads to vertex j
+    hx[0], hy[0], edge[0] = 0.0, 0.0, np.inf
+    one = np.uint64(1)
+    top, touch = np.uint64(0), np.uint64(0)
+    for k in range(1, stop + 1):
+        y, slope = sign * sums[k], sign * slopes[k]
+        while top > 0 and y - hy[top] >= edge[top] * (k - hx[top]):
+            top -= one
+        edge[top + one] = (y - hy[top]) / (k - hx[top])
+        top += one
+        hx[top], hy[top], edge[top + one] = k, y, -np.inf
+        touch = min(touch, top)
+        if not edge[touch] >= slope >= edge[touch + one]:
+            touch, size = np.uint64(0), top + one
+            while size > one:
+                half = size >> one
+                touch += half * np.uint64(edge[touch + half] >= slope)
+                size -= half
+        out[k] = max(hy[touch] - slope * hx[touch], 0.0)
+
+
+@kernel
+def _variances(x: Array, stop: int, out: Array) -> None:
+    """Sum the squared deviations of each prefix's centred partial sums, updating by its tilt."""
+    mean, total, moment, energy = x[0], 0.0, 0.0, 0.0
+    for k in range(1, stop + 1):
+        tilt = (x[k - 1] - mean) * (1.0 / k)
+        moved = moment - tilt * ((k - 1.0) * k * (2.0 * k - 1.0) * (1.0 / 6.0))
+        energy -= tilt * (moment + moved)
+        total -= tilt * ((k - 1.0) * k * 0.5)
+        mean, moment = mean + tilt, moved
+        out[k] = max(energy - total * total * (1.0 / k), 0.0)
+
+
+@kernel
+def fluctuations(rows: Array, count: Array, kind: int, margin: Array) -> Array:
+    """Measure the stretch before (``[0]``) and after (``[1]``) each split, in O(n log n).
+
+    A split stands at the last value before it. Splits with fewer than ``margin`` values on a
+    side are NaN.
+    """
+    m, length = rows.shape
+    out = np.full((2, m, length), np.nan)
+    x, hull = np.empty(length), np.empty((3, length + 2))
+    sums, slopes = np.zeros(length + 1), np.zeros(length + 1)
+    high, low = np.empty(length + 1), np.empty(length + 1)
+    for j in range(m):
+        n = count[j]
+        stop = n - margin[j]
+        for side in range(2 if stop >= margin[j] else 0):
+            for t in range(n):
+                x[t] = rows[j, n - 1 - t if side else t]
+            if kind == VARIANCE:
+                _variances(x, stop, high)
+            else:
+                total = 0.0
+                for t in range(stop):
+                    total += x[t] - x[0]  # so that a constant stretch gives exactly zero
+                    sums[t + 1], slopes[t + 1] = total, total / (t + 1)
+                _highest(sums, slopes, 1.0, stop, hull, high)
+                _highest(sums, slopes, -1.0, stop, hull, low)
+                for k in range(1, stop + 1):
+                    high[k] = max(high[k], low[k]) if kind == SUP else high[k] + low[k]
+            for k in range(margin[j], stop + 1):
+                out[side, j, n - k - 1 if side else k - 1] = high[k]
+    return out

@@ -1,0 +1,202 @@
+"""A numba type that holds one value from each of eight series, in vector registers.
+
+A recurrence over time cannot be vectorised along time, but it can across series. Code written
+with these values reads like a loop over one series and runs on eight. LLVM lowers it to the
+widest instructions that the processor has, and a series gets the same bits in any lane.
+
+A *tile* is a C-contiguous ``(time, WIDTH)`` array. ``load`` and ``store`` do not check bounds.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+class _MaskType(types.Type):
+    pass
+
+
+_lanes = _LanesType("Lanes")
+_mask = _MaskType("LaneMask")
+register_model(_LanesType)(lambda dmm, kind: models.PrimitiveModel(dmm, kind, _DOUBLES))
+register_model(_MaskType)(lambda dmm, kind: models.PrimitiveModel(dmm, kind, _BITS))
+
+
+def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Return lanes as they are, and a number repeated in every lane."""
+    if kind == _lanes:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _define(operation: Any, result: Any, emit: Callable[..., Any]) -> None:
+    """Teach numba a binary operation on lanes, or on lanes and a number."""
+
+    def typer(left: Any, right: Any) -> Any:
+        known = all(kind == _lanes or isinstance(kind, types.Number) for kind in (left, right))
+        return result if known and _lanes in (left, right) else None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(signature.args, args, strict=True)
+        return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
+
+    type_callable(operation)(lambda _context: typer)
+    for kinds in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
+        lower_builtin(operation, *kinds)(lower)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+def _extreme(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, b, a), b, a)
+
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _lanes, _arithmetic(_code))
+    _define(getattr(operator, "i" + _name), _lanes, _arithmetic(_code))
+for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), _mask, _comparison(_code))
+
+
+def larger(kept: Any, other: Any) -> Any:
+    """Take the larger value in each lane; a NaN in ``other`` is passed over."""
+    raise NotImplementedError("only compiled code can call this")
+
+
+def smaller(kept: Any, other: Any) -> Any:
+    """Take the smaller value in each lane; a NaN in ``other`` is passed over."""
+    raise NotImplementedError("only compiled code can call this")
+
+
+_define(larger, _lanes, _extreme(">"))
+_define(smaller, _lanes, _extreme("<"))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    start = builder.gep(data, [builder.mul(row, row.type(WIDTH))])
+    return builder.bitcast(
+        start, ir.VectorType(context.get_data_type(kind.dtype), WIDTH).as_pointer()
+    )
+
+
+def _to_doubles(builder: Any, dtype: Any, vector: Any) -> Any:
+    if isinstance(dtype, types.Integer):
+        return builder.sitofp(vector, _DOUBLES)
+    return vector if dtype == types.float64 else builder.fpext(vector, _DOUBLES)
+
+
+@intrinsic
+def load(_typing: Any, array: Any, row: Any) -> Any:
+    """Read the ``row``-th run of ``WIDTH`` elements of a C-contiguous array."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        vector = builder.load(_address(context, builder, array, *args), align=1)
+        return _to_doubles(builder, array.dtype, vector)
+
+    return (_lanes(array, types.intp), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write the ``row``-th run of ``WIDTH`` elements of a C-contiguous float64 or int array."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        target = _address(context, builder, array, args[0], args[1])
+        vector = args[2]
+        if array.dtype != types.float64:
+            vector = builder.fptosi(vector, ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH))
+        builder.store(vector, target, align=1)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _lanes), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def gather(_typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """Read ``array[row, column : column + WIDTH]``, whatever the strides."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        element = context.get_data_type(array.dtype)
+        vector = ir.VectorType(element, WIDTH)(ir.Undefined)
+        for lane in range(WIDTH):
+            index = [args[1], builder.add(args[2], args[2].type(lane))]
+            pointer = cgutils.get_item_pointer(context, builder, array, view, index)
+            vector = builder.insert_element(vector, builder.load(pointer), ir.IntType(32)(lane))
+        return _to_doubles(builder, array.dtype, vector)
+
+    return _lanes(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def repeat(_typing: Any, number: Any) -> Any:
+    """Put one number in every lane."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _widen(context, builder, number, args[0])
+
+    return _lanes(number), emit
+
+
+@intrinsic
+def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """Choose, lane by lane, between two values."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.select(
+            args[0], _widen(context, builder, yes, args[1]), _widen(context, builder, no, args[2])
+        )
+
+    return _lanes(_mask, yes, no), emit
+
+
+@intrinsic
+def root(_typing: Any, value: Any) -> Any:
+    """Take the square root in each lane."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
+        return builder.call(sqrt, args)
+
+    return _lanes(_lanes), emit
+
+
+@intrinsic
+def longest(_typing: Any, counts: Any) -> Any:
+    """Return the largest of the lanes, as an integer."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        best = builder.extract_element(args[0], ir.IntType(32)(0))
+        for lane in range(1, WIDTH):
+            best = _extreme(">")(
+                builder, best, builder.extract_element(args[0], ir.IntType(32)(lane))
+            )
+        return builder.fptosi(best, context.get_value_type(types.intp))
+
+    return types.intp(_lanes), emit

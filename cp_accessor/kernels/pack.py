@@ -1,0 +1,89 @@
+"""Move series into tiles, close their gaps, and move them out again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compile import Array, kernel
+from .lanes import WIDTH, gather, larger, load, repeat, smaller, store, where
+
+
+@kernel
+def fill_tiles(values: Array, tiles: Array) -> None:
+    """Copy ``(time, series)`` values of any layout into tiles, reading memory in order."""
+    n, m = values.shape
+    whole = m // WIDTH
+    if abs(values.strides[0]) > abs(values.strides[1]):
+        for start in range(0, n, 8):  # eight rows at once give the prefetcher eight streams
+            for tile in range(whole):
+                for t in range(start, min(start + 8, n)):
+                    store(tiles, tile * n + t, gather(values, t, tile * WIDTH))
+    else:
+        for tile in range(whole):
+            for t in range(n):
+                store(tiles, tile * n + t, gather(values, t, tile * WIDTH))
+    if m > whole * WIDTH:
+        for t in range(n):
+            for lane in range(WIDTH):
+                tiles[whole, t, lane] = values[t, min(whole * WIDTH + lane, m - 1)]
+
+
+@kernel
+def close_gaps(
+    tiles: Array, length: Array, origin: Array, gappy: Array, count: Array, extent: Array
+) -> None:
+    """Move each series' valid values, of its first ``length``, to the front of its lane.
+
+    Tiles that had gaps are marked in ``gappy``, and only they get the old positions in ``origin``.
+    ``extent`` receives the minimum, maximum and mean.
+    """
+    n = tiles.shape[1]
+    for tile in range(len(tiles)):
+        x = tiles[tile]
+        end = load(length, tile)
+        low, high, total, valid = repeat(np.inf), repeat(-np.inf), repeat(0.0), repeat(0.0)
+        for t in range(n):
+            value = where(t < end, load(x, t), np.nan)
+            known = value == value
+            low, high = smaller(low, value), larger(high, value)
+            total += where(known, value, 0.0)
+            valid += where(known, 1.0, 0.0)
+        store(count, tile, valid)
+        store(extent[0], tile, low)
+        store(extent[1], tile, high)
+        store(extent[2], tile, total / valid)
+        gappy[tile] = False
+        for j in range(tile * WIDTH, (tile + 1) * WIDTH):
+            gappy[tile] |= 0 < count[j] < length[j]
+        if gappy[tile]:
+            flat, source = x.reshape(-1), origin[tile].reshape(-1)
+            for lane in range(WIDTH):
+                to = np.uint64(lane)
+                for t in range(length[tile * WIDTH + lane]):
+                    number = flat[np.uint64(t * WIDTH + lane)]
+                    flat[to], source[to] = number, t
+                    to += np.uint64(WIDTH) * np.uint64(not np.isnan(number))
+
+
+@kernel
+def unpack(
+    tiles: Array, count: Array, shift: Array, factor: Array, fill: float, rows: Array
+) -> None:
+    """Write ``(value - shift) * factor`` into one row for each series, ``fill`` after its end."""
+    for j in range(len(rows)):
+        x, row = tiles[j // WIDTH], rows[j]
+        lane, n, by, times = j % WIDTH, count[j], shift[j], factor[j]
+        for t in range(n):
+            row[t] = (x[t, lane] - by) * times
+        for t in range(n, len(row)):
+            row[t] = fill
+
+
+@kernel
+def positions(origin: Array, gappy: Array, split: Array) -> Array:
+    """Give the position, gaps counted, of each series' ``split``-th valid value; -1 stays."""
+    out = split.copy()
+    for j in range(len(split)):
+        if split[j] >= 0 and gappy[j // WIDTH]:
+            out[j] = origin[j // WIDTH, split[j], j % WIDTH]
+    return out

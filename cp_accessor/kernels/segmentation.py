@@ -1,0 +1,224 @@
+"""A ladder of segmentations for each series, from many changes down to none.
+
+Candidates come from seeded binary segmentation (Kovács, Bühlmann, Li and Munk 2023). The weakest
+is then dropped, again and again, and its neighbours are refitted. All of it is O(n log n).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compile import Array, kernel
+
+
+@kernel
+def _best_split(sums: Array, start: int, stop: int, margin: int, gains: Array) -> tuple[int, float]:
+    """Find the split of ``[start, stop)`` that lowers the channels' sum of squares most."""
+    size = stop - start
+    splits = size - 2 * margin + 1
+    gains[:splits] = 0.0
+    for channel in range(len(sums)):
+        base, inner = sums[channel, start], sums[channel, start + margin :]
+        mean = (sums[channel, stop] - base) / size
+        for i in range(splits):
+            k = float(margin + i)
+            gains[i] += (inner[i] - base - k * mean) ** 2 / (k * (size - k))
+    at, bar = 0, -1.0
+    for i in range(splits):
+        if gains[i] > bar:
+            at, bar = i, gains[i] * (1.0 + 1e-12)
+    return start + margin + at, gains[at] * size
+
+
+@kernel
+def _candidates(sums: Array, n: int, margin: int, most: int, gains: Array, cuts: Array) -> int:
+    """Fill ``cuts`` with 0, the best splits of intervals of every scale, and n; count them."""
+    room = 4 * n // margin + 8
+    found, strength = np.empty((room, 3), np.int64), np.empty(room)
+    total, pieces = 0, 1
+    while n // pieces >= 2 * margin:
+        for i in range(2 * pieces - 1):  # each overlaps the last by half
+            start, stop = i * n // (2 * pieces), (i + 2) * n // (2 * pieces)
+            split, gain = _best_split(sums, start, stop, margin, gains)
+            found[total, 0], found[total, 1], found[total, 2] = start, stop, split
+            strength[total] = -gain
+            total += 1
+        pieces *= 2
+    cuts[0], cuts[1], changes = 0, n, 0
+    for i in np.argsort(strength[:total]):
+        place = np.searchsorted(cuts[: changes + 2], found[i, 0], side="right")
+        if cuts[place] >= found[i, 1]:  # no stronger cut lies inside its interval
+            for later in range(changes + 1, place - 1, -1):
+                cuts[later + 1] = cuts[later]
+            cuts[place] = found[i, 2]
+            changes += 1
+            if changes == most:
+                break
+    return changes
+
+
+@kernel
+def _misfit(
+    x: Array, sums: Array, moments: Array, cuts: Array, changes: int, cap: float
+) -> tuple[float, float]:
+    """Give -2 log likelihood of AR(1) noise around the levels, and its lag-1 autocorrelation."""
+    n = cuts[changes + 1]
+    squares, products, previous, first = moments[0], moments[1], 0.0, 0.0
+    for i in range(changes + 1):
+        start, stop = cuts[i], cuts[i + 1]
+        total = sums[stop] - sums[start]
+        level = total / (stop - start)
+        squares -= level * total
+        products -= level * (total + level - x[start] - x[stop - 1])
+        if i:
+            products += level * previous - x[start] * previous - x[start - 1] * level
+        else:
+            first = x[0] - level
+        previous = level
+    floor = 1e-13 * moments[0]  # below this, all is rounding
+    if squares <= floor:
+        return n * np.log(floor), 0.0
+    ends = first**2 + (x[n - 1] - previous) ** 2
+    phi = min(max(products / (squares - 0.5 * ends), -0.99), cap)
+    innovations = squares * (1.0 + phi * phi) - 2.0 * phi * products - phi * phi * ends
+    return n * np.log(max(innovations, floor)) - np.log(1.0 - phi * phi), products / squares
+
+
+@kernel
+def _refit(sums: Array, cuts: Array, i: int, margin: int, gains: Array) -> None:
+    cuts[i] = _best_split(sums, cuts[i - 1], cuts[i + 1], margin, gains)[0]
+
+
+@kernel
+def _drop(sums: Array, cuts: Array, changes: int, dropped: int, margin: int, gains: Array) -> int:
+    """Remove one cut and refit its neighbours; count the changes that are left."""
+    for i in range(dropped, changes + 1):
+        cuts[i] = cuts[i + 1]
+    for i in range(max(dropped - 1, 1), min(dropped, changes - 1) + 1):
+        _refit(sums, cuts, i, margin, gains)
+    return changes - 1
+
+
+@kernel
+def _step_gain(sums: Array, start: int, cut: int, stop: int) -> float:
+    """Give the fall in the sum of squares that a cut brings on ``[start, stop)``."""
+    before, after, gain = float(cut - start), float(stop - cut), 0.0
+    for c in range(len(sums)):
+        gain += (
+            after * (sums[c, cut] - sums[c, start]) - before * (sums[c, stop] - sums[c, cut])
+        ) ** 2
+    return gain / (before * after * (before + after))
+
+
+@kernel
+def _weakest(sums: Array, cuts: Array, changes: int) -> int:
+    at, least = 1, np.inf
+    for i in range(1, changes + 1):
+        gain = _step_gain(sums, cuts[i - 1], cuts[i], cuts[i + 1])
+        if gain < least:
+            at, least = i, gain
+    return at
+
+
+@kernel
+def ladders(
+    channels: Array, count: Array, margin: Array, most: Array, cap: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Segment ``(series, channel, time)`` values, each channel of mean 0 and of like variance.
+
+    Rung r of the results is the model with r changes: its splits in order, the rung at which
+    each of them entered, -2 log likelihood (inf if there is no such model) and the residuals'
+    lag-1 autocorrelation. The likelihood's AR coefficient is at most ``cap``.
+    """
+    m, width, length = channels.shape
+    top = most.max()
+    splits, entry = np.zeros((m, top + 1, top), np.int32), np.zeros((m, top + 1, top), np.int32)
+    newest = np.zeros(top + 1, np.int64)
+    misfit, lag1 = np.full((m, top + 1), np.inf), np.zeros((m, top + 1))
+    sums, moments = np.zeros((width, length + 1)), np.empty((width, 2))
+    gains, cuts = np.empty(length), np.empty(top + 2, np.int64)
+    for j in range(m):
+        n = count[j]
+        if n == 0:
+            continue
+        for channel in range(width):
+            x, total, squares, products, last = channels[j, channel], 0.0, 0.0, 0.0, 0.0
+            for t in range(n):
+                total, squares, products = (
+                    total + x[t],
+                    squares + x[t] * x[t],
+                    products + x[t] * last,
+                )
+                sums[channel, t + 1], last = total, x[t]
+            moments[channel, 0], moments[channel, 1] = squares, products
+        changes = _candidates(sums, n, margin[j], most[j], gains, cuts)
+        for i in range(1, changes + 1):
+            _refit(sums, cuts, i, margin[j], gains)
+        rungs = changes
+        while True:
+            misfit[j, changes] = 0.0
+            for channel in range(width):
+                if moments[channel, 0] > 0.0:
+                    fit = _misfit(
+                        channels[j, channel], sums[channel], moments[channel], cuts, changes, cap[j]
+                    )
+                    misfit[j, changes] += fit[0]
+                    lag1[j, changes] += fit[1] / width
+            for i in range(changes):
+                splits[j, changes, i] = cuts[i + 1]
+            if changes == 0:
+                break
+            newest[changes] = _weakest(sums, cuts, changes)
+            changes = _drop(sums, cuts, changes, newest[changes], margin[j], gains)
+        for rung in range(1, rungs + 1):
+            for i in range(rung):
+                older = entry[j, rung - 1, i if i < newest[rung] else i - 1]
+                entry[j, rung, i] = rung if i + 1 == newest[rung] else older
+    return splits, entry, misfit, lag1
+
+
+@kernel
+def _drift_gain(sums: Array, start: int, stop: int) -> float:
+    """Give the fall in the sum of squares that a straight line brings on ``[start, stop)``."""
+    size, gain = float(stop - start), 0.0
+    for channel in range(len(sums)):
+        row, area = sums[channel], 0.0
+        for t in range(start + 1, stop):
+            area += row[t] - row[start]
+        gain += (area - 0.5 * (size - 1.0) * (row[stop] - row[start])) ** 2
+    return 12.0 * gain / (size * (size * size - 1.0))
+
+
+@kernel
+def drop_drifts(
+    channels: Array, count: Array, margin: Array, splits: Array, marks: Array, changes: Array
+) -> None:
+    """Drop, weakest first, each change whose two segments a straight line fits better.
+
+    That is how a staircase fitted to a slow drift looks. The last change of a series stays.
+    ``marks`` holds a value for each change and loses the same entries.
+    """
+    sums, gains = np.zeros((channels.shape[1], channels.shape[2] + 1)), np.empty(channels.shape[2])
+    cuts = np.zeros(splits.shape[1] + 2, np.int64)
+    for j in np.flatnonzero(changes > 1):
+        left = changes[j]
+        for channel in range(len(sums)):
+            for t in range(count[j]):
+                sums[channel, t + 1] = sums[channel, t] + channels[j, channel, t]
+        for i in range(left):
+            cuts[i + 1] = splits[j, i]
+        cuts[left + 1] = count[j]
+        while left > 1:
+            dropped, least = 0, np.inf
+            for i in range(1, left + 1):
+                gain = _step_gain(sums, cuts[i - 1], cuts[i], cuts[i + 1])
+                if gain < least and gain < _drift_gain(sums, cuts[i - 1], cuts[i + 1]):
+                    dropped, least = i, gain
+            if dropped == 0:
+                break
+            for i in range(dropped, left):
+                marks[j, i - 1] = marks[j, i]
+            left = _drop(sums, cuts, left, dropped, margin[j], gains)
+        changes[j] = left
+        for i in range(left):
+            splits[j, i] = cuts[i + 1]

@@ -1,0 +1,62 @@
+"""The self-normaliser made of squared partial sums, for all splits in O(n)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .compile import Array, kernel
+from .lanes import WIDTH, larger, load, longest, repeat, store, where
+
+
+@kernel
+def _extend(value: Any, j: Any, mean: Any, moment: Any, energy: Any) -> tuple[Any, Any, Any]:
+    """Add the ``j``-th value to a stretch.
+
+    With b_i the stretch's centred partial sums, ``energy`` is the sum of b_i^2 and ``moment``
+    that of i b_i. A new value only tilts b by the change in the mean. Updating by that change
+    avoids the cancellation of raw power sums, and a constant stretch has exactly no energy.
+    """
+    tilt = (value - mean) * (1.0 / j)
+    moved = moment - tilt * ((j - 1.0) * j * (2.0 * j - 1.0) * (1.0 / 6.0))
+    return mean + tilt, moved, energy - tilt * (moment + moved)
+
+
+@kernel
+def squared_ratios(
+    tiles: Array, count: Array, mean: Array, factor: Array, out: Array, curves: Array
+) -> None:
+    """Divide each split's squared CUSUM by the energy of the stretches on either side.
+
+    ``out`` gets the sum over splits, the largest term and its split. ``curves``, unless empty,
+    gets the terms and the energies in tile layout, each at the last value before its split.
+    """
+    length = tiles.shape[1]
+    after = np.empty((length, WIDTH))
+    keep = len(curves) > 0
+    for tile in range(len(tiles)):
+        x = tiles[tile]
+        n, centre, scale = load(count, tile), load(mean, tile), load(factor, tile)
+        end = longest(n)
+        level, moment, energy = repeat(0.0), repeat(0.0), repeat(0.0)
+        for t in range(end - 1, 0, -1):
+            value = where(t < n, (load(x, t) - centre) * scale, 0.0)
+            level, moment, energy = _extend(value, where(t < n, n - t, 1.0), level, moment, energy)
+            store(after, t - 1, energy)
+        level, moment, energy = repeat(0.0), repeat(0.0), repeat(0.0)
+        total, peak, split = repeat(0.0), repeat(0.0), repeat(1.0)
+        for t in range(end - 1):
+            k = t + 1.0
+            level, moment, energy = _extend((load(x, t) - centre) * scale, k, level, moment, energy)
+            cusum, both = level * k, larger(0.0, energy + load(after, t))
+            term = where(k < n, cusum * cusum / both, 0.0)
+            total += term
+            split = where(term > peak, k, split)
+            peak = larger(peak, term)
+            if keep:
+                store(curves, tile * length + t, term)
+                store(curves, (len(tiles) + tile) * length + t, both)
+        store(out[0], tile, total)
+        store(out[1], tile, peak)
+        store(out[2], tile, split)

@@ -1,0 +1,46 @@
+"""Run GIL-free work on a pool of threads."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+
+def available_threads() -> int:
+    """Count the cores that this process may use, at most ``NUMBA_NUM_THREADS``."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    return min(cores, max(int(limit), 1)) if limit.isdigit() else cores
+
+
+def background_threads() -> int:
+    """Count the threads for a one-off job: one on a distributed worker, whose cores are shared."""
+    if "distributed" in sys.modules:
+        try:
+            sys.modules["distributed"].get_worker()
+        except ValueError:
+            return available_threads()
+        return 1
+    return available_threads()
+
+
+def map_in_threads(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], threads: int
+) -> Iterator[Outcome]:
+    """Yield the outcomes in order. An error or Ctrl-C drops the tasks that have not started."""
+    if threads == 1 or len(tasks) <= 1:
+        yield from map(function, tasks)
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="cp_accessor")
+    try:
+        yield from pool.map(function, tasks)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
