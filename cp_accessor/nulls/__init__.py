@@ -1,0 +1,1 @@
+"""From a statistic to a p-value: limit laws, simulated tables and the wild bootstrap."""

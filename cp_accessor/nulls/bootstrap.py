@@ -1,0 +1,49 @@
+"""Resampled p-values that stop early once a series is clearly null (Besag and Clifford 1991).
+
+All series share one stream of multipliers, so a series' p-value depends on the seed alone and
+not on its neighbours, its chunk or its thread.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..kernels.compile import Array
+
+#: Takes some series' indices and ``(time, draw)`` multipliers; gives ``(series, draw)`` scores.
+Resample = Callable[[Array, Array], Array]
+
+ROUND = 32  # draws made at a time
+_ENOUGH = 25  # exceedances that settle a p-value, to within a fifth of itself
+
+
+def resampled_pvalues(
+    score: Array, resample: Resample, length: int, draws: int, seed: int, *, tail: bool = False
+) -> Array:
+    """Give (1 + exceedances) / (1 + draws made) for each score.
+
+    With ``tail``, a score above every draw is placed on a Pareto tail fitted to the largest
+    draws, so that its p-value is not held at the resolution of the bootstrap.
+    """
+    exceeded, made = np.zeros((2, len(score)), np.int64)
+    largest = np.zeros((len(score), _ENOUGH + 1))
+    active = np.arange(len(score))
+    for start in range(0, draws, ROUND):
+        if not len(active):
+            break
+        multipliers = np.random.default_rng([seed, start]).standard_normal((length, ROUND))
+        copies = resample(active, multipliers)[:, : draws - start]
+        below = copies < score[active, None] - 1e-12 * np.abs(np.nan_to_num(score[active, None]))
+        running = exceeded[active, None] + np.cumsum(~below, axis=1)
+        made[active] += np.minimum((running < _ENOUGH).sum(axis=1) + 1, copies.shape[1])
+        exceeded[active] = np.minimum(running[:, -1], _ENOUGH)
+        if tail:
+            largest[active] = np.sort(np.hstack([largest[active], copies]))[:, -_ENOUGH - 1 :]
+        active = active[exceeded[active] < _ENOUGH]
+    p = (1 + exceeded) / (1 + made)
+    if tail:
+        spread = np.log(largest[:, 1:] / largest[:, :1]).mean(axis=1)  # Hill's estimator
+        p = np.where(exceeded == 0, p * (score / largest[:, -1]) ** (-1 / spread), p)
+    return p
