@@ -1,0 +1,64 @@
+"""The ratio tests of Horváth, Horváth and Hušková (2008)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..batch import Batch
+from ..checks import between, one_of
+from ..kernels import fluctuation
+from ..kernels.compile import Array
+from ..kernels.curves import peaks
+from .base import SHORTEST, Method, Options, Scan, fisher
+
+_KINDS = {"sup": fluctuation.SUP, "range": fluctuation.RANGE, "variance": fluctuation.VARIANCE}
+
+
+def _ratio(batch: Batch, *, kind: str = "sup", direction: str = "both", trim: float = 0.2) -> Scan:
+    margin = np.maximum(np.ceil(batch.n * trim - 1e-9), 2).astype(np.int64)
+    before, after = fluctuation.fluctuations(batch.rows(), batch.n, _KINDS[kind], margin)
+    curve = after / before if direction == "backward" else before / after
+    if direction == "both":
+        np.maximum(curve, 1 / curve, out=curve)
+    return Scan(peaks(curve)[0], curve=curve)
+
+
+def _persistence(batch: Batch, _scan: Scan) -> Array:
+    """Take the calmer of the first and last thirds.
+
+    A change between noise and a random walk is one of this test's alternatives. Estimated from
+    the whole series, the walk's persistence would explain that change away.
+    """
+    rows, n = batch.rows(), batch.n
+    third = np.maximum(n // 3, np.minimum(n, 12))
+    steps = np.arange(max(third.max(), 1))
+    end = np.take_along_axis(rows, np.maximum(n[:, None] - 1 - steps, 0), axis=1)
+    first, last = (Batch.of_rows(part, third).levels.lag1 for part in (rows[:, : len(steps)], end))
+    return fisher(np.minimum(first, last))
+
+
+def _shortest(options: Options) -> int:
+    """Find the length from which every series, even or odd, has a split."""
+    return max(SHORTEST, 2 * math.ceil((1 / (1 - 2 * options["trim"]) - 1) / 2 - 1e-9))
+
+
+METHODS = (
+    Method(
+        "ratio",
+        _ratio,
+        detects="a change in the mean, or between noise and a random walk",
+        assumes="steady variance; no constant stretch at either end",
+        source="Horváth, Horváth and Hušková (2008)",
+        checks={
+            "kind": one_of(*_KINDS),
+            "direction": one_of("both", "forward", "backward"),
+            "trim": between(0, 0.5),
+        },
+        persistence=_persistence,
+        shortest=_shortest,
+        jumps=(25, 26, 31, 35, 36, 41, 45, 46, 51),
+        cost=8,
+    ),
+)

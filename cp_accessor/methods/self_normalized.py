@@ -1,0 +1,90 @@
+"""Self-normalised tests: R and Q of Pešta and Wendler (2018), and Shao and Zhang (2010)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..batch import Batch
+from ..checks import one_of
+from ..kernels.compile import Array
+from ..kernels.curves import partial_sums, peaks
+from ..kernels.fluctuation import SUP, fluctuations
+from ..kernels.self_normalized import squared_ratios
+from .base import Method, Scan, fisher
+from .joint_step import JOINT_STEP
+
+
+def squared_scan(batch: Batch, curves: bool) -> tuple[Array, Array]:
+    """Give the sum, the peak and the peak's split of the squared ratios; in tiles, their curves."""
+    out = np.empty((3, len(batch.count)))
+    tiles = np.empty((2 if curves else 0, *batch.tiles.shape))
+    squared_ratios(batch.tiles, batch.count, batch.mean, batch.factor, out, tiles)
+    return out[:, : batch.size], tiles
+
+
+def _self_normalized(
+    batch: Batch, *, kind: str = "integral", estimator: str = "least_squares"
+) -> Scan:
+    own_date = estimator == "self_normalized" and not batch.simulated
+    if kind == "sup" or own_date:
+        rows = batch.rows()
+        before, after = fluctuations(rows, batch.n, SUP, np.ones_like(batch.n))
+        sums, spread = np.abs(partial_sums(rows, batch.n)), before + after
+    if kind == "sup":
+        curve = sums / spread
+        scan = Scan(peaks(curve)[0], curve=curve)
+    else:
+        out, tiles = squared_scan(batch, batch.wants_curve)
+        scan = Scan(out[0], curve=batch.curve_rows(tiles[0]) if batch.wants_curve else None)
+    if own_date:  # section 3.4 adds the CUSUM of the last k values to that of the first k
+        mirrored = np.maximum(batch.n[:, None] - 2 - np.arange(sums.shape[1]), 0)
+        scan.split = peaks((sums + np.take_along_axis(sums, mirrored, axis=1)) / spread)[1]
+    return scan
+
+
+def _shao_zhang(batch: Batch) -> Scan:
+    out, tiles = squared_scan(batch, batch.wants_curve)
+    curve = batch.curve_rows(tiles[0]) * batch.n[:, None] if batch.wants_curve else None
+    return Scan(out[1] * batch.n, out[2].astype(np.int64), curve)
+
+
+def _persistence(batch: Batch, _scan: Scan) -> Array:
+    """Raise the lag-1 estimate where lags 2 to 4 show more memory than AR(1) would have.
+
+    A slow process under white noise, the usual shape of climate noise, has a small lag-1
+    autocorrelation but misleads these tests like a large one. The correction matters less as
+    lag 1 itself grows. The tables are fitted on this very index, so AR(1) keeps its level
+    whatever the constants; they trade about a point of power for the level under ARMA(1,1).
+    """
+    r1, r2, r3, r4 = batch.levels.correlations
+    square = r1 * r1
+    excess = 1.2 * (r2 - square) + (r3 - square * r1) + 0.6 * (r4 - square * square)
+    return fisher(r1) + 2.9 * np.maximum(excess, -0.1) * (1 - np.maximum(r1, 0.15)) ** 2
+
+
+METHODS = (
+    Method(
+        "self_normalized",
+        _self_normalized,
+        detects="one lasting change in the mean",
+        assumes="short memory; blind to a level that leaves and returns",
+        source="Pešta and Wendler (2018)",
+        checks={
+            "kind": one_of("integral", "sup"),
+            "estimator": one_of("least_squares", "self_normalized"),
+        },
+        null_options=lambda options: {"kind": options["kind"]},
+        limit_length=1000,  # as in the paper's Table 1
+        persistence=_persistence,
+        under_trend=JOINT_STEP,
+        rescues_uneven=True,
+    ),
+    Method(
+        "shao_zhang",
+        _shao_zhang,
+        detects="one lasting change in the mean",
+        assumes="short memory, steady variance; blind to a level that leaves and returns",
+        source="Shao and Zhang (2010)",
+        persistence=_persistence,
+    ),
+)
