@@ -1,0 +1,1 @@
+"""Labels in, labels out, and no statistics."""

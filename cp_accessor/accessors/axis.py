@@ -1,0 +1,216 @@
+"""The time axis: its labels in order, and what the engine needs to know of them."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pandas.api.types import infer_dtype, is_numeric_dtype
+
+from ..engine.plan import Plan
+from ..engine.sources import Clock, Selection
+from ..kernels.compile import Array
+from .dates import read_text
+
+
+def _holds_cftime(labels: pd.Index) -> bool:
+    return (
+        labels.dtype == object
+        and len(labels) > 0
+        and type(labels[0]).__module__.startswith("cftime")
+    )
+
+
+def is_date_like(labels: Any) -> bool:
+    """Tell whether a column or index holds dates, of any calendar, as dates and not as text."""
+    if labels.dtype != object:
+        return labels.dtype.kind == "M" or isinstance(labels.dtype, pd.PeriodDtype)
+    return infer_dtype(labels) in ("date", "datetime") or _holds_cftime(pd.Index(labels[:1]))
+
+
+def readable(labels: pd.Index) -> pd.Index:
+    """Give the labels a type that sorts in time order."""
+    if isinstance(labels, pd.MultiIndex):
+        raise ValueError(
+            f"The time axis has several levels, {list(labels.names)}; name one with time=."
+        )
+    if isinstance(labels, pd.CategoricalIndex):
+        return (
+            labels if labels.ordered else readable(pd.Index(np.asarray(labels), name=labels.name))
+        )
+    if labels.dtype.kind not in "OUS" or isinstance(
+        labels, pd.PeriodIndex | pd.IntervalIndex | xr.CFTimeIndex
+    ):
+        return labels
+    known = labels.dropna()
+    if _holds_cftime(known):
+        return xr.CFTimeIndex(labels) if len(known) == len(labels) else labels
+    kind = infer_dtype(known)
+    if kind in ("string", "empty"):
+        return read_text(labels).rename(labels.name)
+    if kind == "bytes":
+        return read_text(labels.str.decode("utf-8")).rename(labels.name)
+    if kind == "date":
+        return pd.DatetimeIndex(
+            np.array(labels.where(labels.notna(), None), "M8[s]"), name=labels.name
+        )
+    if kind == "datetime":
+        zones = {label.tzinfo for label in known}
+        return pd.to_datetime(labels, utc=len(zones) > 1)
+    inferred = pd.Index(labels.tolist(), name=labels.name, tupleize_cols=False)
+    if inferred.dtype == object:
+        raise ValueError(f"The time labels, such as {known[0]!r}, are of mixed or unordered types.")
+    return inferred
+
+
+def show_label(label: object) -> str:
+    """Write a label for a reader, without a time of day that says nothing."""
+    return re.sub(r"[ T]00:00:00$", "", str(label))
+
+
+def refuse_missing(labels: pd.Index) -> None:
+    """Raise if a label is missing."""
+    if labels.hasnans:
+        row = int(np.argmax(labels.isna()))
+        raise ValueError(
+            f"The time label at position {row} is missing ({labels[row]}). Drop such rows; for a "
+            "long table, name its columns with time= and by=."
+        )
+
+
+def repeated_label(label: object, where: str = "") -> ValueError:
+    """Build the error for a label that appears twice."""
+    return ValueError(
+        f"The time label {label} is repeated{where}. For a long table with several series, pass "
+        "the columns that tell them apart as by=; otherwise drop or average the repeats."
+    )
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Unique labels in time order."""
+
+    labels: pd.Index
+    order: Selection | None = None  # puts the input in that order
+
+    @classmethod
+    def of(cls, given: pd.Index) -> TimeAxis:
+        """Read, check and sort labels."""
+        labels = readable(given)
+        refuse_missing(labels)
+        if not labels.is_unique:
+            raise repeated_label(labels[labels.duplicated()][0])
+        if labels.is_monotonic_increasing:
+            return cls(labels)
+        order = slice(None, None, -1) if labels.is_monotonic_decreasing else labels.argsort()
+        return cls(labels[order], order)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def dates(self) -> Any:
+        """The labels as a DatetimeIndex or CFTimeIndex; None if they are not dates."""
+        labels = self.labels
+        if isinstance(labels, xr.CFTimeIndex | pd.DatetimeIndex):
+            return labels
+        if isinstance(labels, pd.PeriodIndex):
+            return labels.to_timestamp()
+        return pd.DatetimeIndex(labels.tolist()) if labels.dtype.kind == "M" else None
+
+    def _days(self, head: int | None = None) -> Array:
+        """Count the days from the first date to each of the first ``head``."""
+        dates = self.dates[:head]
+        if isinstance(dates, xr.CFTimeIndex):
+            return np.array([(date - dates[0]).total_seconds() for date in dates]) / 86400
+        return (dates.values - dates.values[:1]) / np.timedelta64(1, "D")
+
+    @cached_property
+    def _step_in_days(self) -> float:
+        if self.dates is None or len(self) < 2:
+            return np.inf
+        steps = np.sort(np.diff(self._days(64)))
+        return float(steps[: max(len(steps) * 9 // 10, 1)].mean())  # gaps aside, weekends included
+
+    def elapsed(self) -> Array:
+        """Give the time of each label as a number. Calendar months count as equally long."""
+        if self.dates is not None:
+            months = np.asarray(self.dates.year, float) * 12 + np.asarray(self.dates.month)
+            day = np.asarray(self.dates.day)
+            monthly = len(day) and (np.diff(months) > 0).all() and np.ptp(day) <= 3
+            return months if monthly else self._days()
+        if self.labels.dtype.kind == "m":
+            return np.asarray(self.labels / pd.Timedelta(seconds=1), float)
+        return (
+            np.asarray(self.labels, float)
+            if is_numeric_dtype(self.labels)
+            else np.arange(len(self))
+        )
+
+    def seasons(self, season: str | int) -> Array:
+        """Number the season of each label from 0."""
+        if not isinstance(season, str):
+            return np.arange(len(self)) % season
+        if self.dates is None:
+            raise ValueError(
+                f"season={season!r} needs dates, but the time labels are {self.labels.dtype}. "
+                "Give the period in steps instead, such as season=12."
+            )
+        return np.unique(np.asarray(getattr(self.dates, season)), return_inverse=True)[1]
+
+    def decimal_years(self) -> Array:
+        """Give each date as a year with a fraction, on its own calendar."""
+        dates = self.dates
+        years = np.asarray(dates.year)
+        if isinstance(dates, xr.CFTimeIndex):
+            new_year = dates.date_type
+            lengths = {
+                y: (new_year(y + 1, 1, 1) - new_year(y, 1, 1)).days for y in set(years.tolist())
+            }
+            length = np.array([lengths[year] for year in years.tolist()])
+        else:
+            length = 365 + np.asarray(dates.is_leap_year)
+        hours = np.asarray(dates.hour) + np.asarray(dates.minute) / 60
+        return years + (np.asarray(dates.dayofyear) - 1 + hours / 24) / length
+
+    def position_of(self, start: Any) -> int:
+        """Give the position of the first label that is not before ``start``."""
+        labels = self.labels
+        if isinstance(labels, pd.DatetimeIndex) and not isinstance(start, str | int | float):
+            start = pd.Timestamp(start)
+            start = start.tz_localize(labels.tz) if start.tz is None else start
+        elif self.dates is not None and isinstance(start, int | np.integer):
+            start = f"{start:04d}"  # a year
+        try:
+            if isinstance(start, str) and is_numeric_dtype(labels):
+                start = float(start)
+            if is_numeric_dtype(labels):
+                position = int(np.searchsorted(np.asarray(labels, float), float(start)))
+            else:
+                index = self.dates if labels.dtype.kind == "M" else labels
+                position = int(index.slice_locs(start, None)[0])
+        except (TypeError, ValueError, KeyError) as error:
+            raise ValueError(f"start={start!r} is not a label like {labels[0]}.") from error
+        if position >= len(labels):
+            raise ValueError(f"start={start!r} lies after the last label, {labels[-1]}.")
+        return position
+
+    def clock(self, plan: Plan) -> Clock:
+        """Give the engine what this plan needs of the labels."""
+        settings, suspect = plan.settings, None
+        if plan.start is not None and len(self):
+            suspect = np.arange(len(self)) >= self.position_of(plan.start)
+            if suspect[0]:
+                raise ValueError(
+                    f"start={plan.start!r} leaves no values before it; it must follow "
+                    f"{self.labels[0]}."
+                )
+        elapsed = self.elapsed() if settings.trend else None
+        seasons = None if settings.season is None else self.seasons(settings.season)
+        per_year = round(365.25 / self._step_in_days) if seasons is None else 0
+        return Clock(elapsed, seasons, suspect, per_year).map(lambda array: array[:, None])

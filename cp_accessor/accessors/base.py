@@ -1,0 +1,383 @@
+"""The `.cp` accessor. It only delegates, and imports nothing heavy until a method is called."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import pandas as pd
+import xarray as xr
+
+MethodArgument = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_DOCS = {
+    "method": """method : str, callable or list of them, default "self_normalized"
+            A name from `cp_accessor.list_methods`, or your own function (see
+            `cp_accessor.register`). A list adds a ``method`` index level or dimension.""",
+    "where": """dim : hashable, optional
+            xarray only: the time dimension. By default ``time``, else the one time-like
+            dimension, else the only dimension.
+        time : hashable, optional
+            pandas only: the time column or index level. By default the index; plain row numbers
+            give way to the only datetime column.
+        columns : hashable or list, optional
+            pandas only: the value columns. By default all numeric ones.
+        by : hashable or list, optional
+            pandas only: the columns or levels that tell the series of a long table apart.""",
+    "design": """season : "month", "dayofyear" or int, optional
+            Remove the seasonal means first. A number is the period in steps.
+        trend : bool, default False
+            Ask for a change beyond a straight line in time.
+        x : optional
+            Covariates: names of columns or variables, or labelled objects, which are aligned by
+            label and broadcast. The change is then one in the relation to them.""",
+    "regression": """lags : int, default 0
+            Use this many of the series' own past values as covariates.
+        model : callable, optional
+            ``model(x, *parameters)``, as for ``scipy.optimize.curve_fit``: test the residuals of
+            this nonlinear fit. With several covariates, ``x`` has one row for each.
+        moments : callable, optional
+            ``moments(parameters, y, x)``, giving one row of moment conditions for each value:
+            test them at their GMM estimate.
+        p0 : array_like, optional
+            The start values for ``model`` or ``moments``.""",
+    "inference": """alpha : float, default 0.05
+            The level that sets ``significant``.
+        calibration : {"ar1", "iid", "asymptotic", "wild", "wild_ar1"}, optional
+            How the p-value is found. By default the method's own choice, mostly ``"ar1"``.
+        n_resamples : int, default 1999
+            The most draws that a wild bootstrap makes.
+        rng : int or numpy.random.Generator, optional
+            Seeds the bootstrap. A series' result then depends on nothing but the series.
+        correction : {"fdr_bh", "fdr_by", "holm", "bonferroni"}, optional
+            Adjust for the number of series. Adds ``pvalue_adjusted``, which then sets
+            ``significant``.""",
+    "ci": """ci : float, optional
+            A level such as 0.95. Adds ``ci_start`` and ``ci_end``, which bound ``last_before``.""",
+    "running": """nan_policy : {"omit", "propagate", "raise"}, default "omit"
+            Skip missing values, leave a series with any untested, or refuse them.
+        min_obs : int, default 10
+            Series with fewer valid values are not tested. No method tests fewer than 5.
+        threads : int, optional
+            For data in memory. By default all cores, or one for a function of your own.
+        progress : bool, optional
+            Show a progress bar. By default only for long work in a terminal or notebook.""",
+    "client": """client : distributed.Client or True, optional
+            pandas only: send a wide frame to this dask client, or to the active one.""",
+    "options": """**options
+            The method's own options, such as ``kind`` or ``trim``.""",
+}
+
+
+def _documented(function: Function) -> Function:
+    """Fill in the descriptions of the parameters that several methods share."""
+    if function.__doc__ is not None:
+        indented = "\n        Parameters" in function.__doc__  # Python 3.13 strips the indentation
+        parts = {k: v if indented else v.replace("\n        ", "\n") for k, v in _DOCS.items()}
+        function.__doc__ = function.__doc__.format(**parts)
+    return function
+
+
+class ChangePointAccessor:
+    """Did this series change, when, and how sure are we?
+
+    Available as ``.cp`` on Series, DataFrame, DataArray, Dataset and dask.dataframe objects.
+    """
+
+    def __init__(self, obj: Any) -> None:
+        self._obj = obj
+
+    def _run(self, task: str, arguments: dict[str, Any]) -> Any:
+        from .request import Request
+
+        request = Request.of(task, {k: v for k, v in arguments.items() if k != "self"})
+        if isinstance(self._obj, xr.DataArray | xr.Dataset):
+            from . import grid_results
+
+            return grid_results.run(self._obj, request)
+        if isinstance(self._obj, pd.Series | pd.DataFrame):
+            from . import frame_results
+
+            return frame_results.run(self._obj, request)
+        from . import dask_frames
+
+        return dask_frames.run(self._obj, request)
+
+    @_documented
+    def test(
+        self,
+        method: MethodArgument = "self_normalized",
+        *,
+        dim: Hashable | None = None,
+        time: Hashable | None = None,
+        columns: Any = None,
+        by: Any = None,
+        alpha: float = 0.05,
+        calibration: str | None = None,
+        n_resamples: int = 1999,
+        rng: Any = None,
+        correction: str | None = None,
+        season: str | int | None = None,
+        trend: bool = False,
+        x: Any = None,
+        lags: int = 0,
+        model: Callable[..., Any] | None = None,
+        moments: Callable[..., Any] | None = None,
+        p0: Any = None,
+        ci: float | None = None,
+        nan_policy: str = "omit",
+        min_obs: int = 10,
+        threads: int | None = None,
+        progress: bool | None = None,
+        client: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Test each series for one change, and estimate its date and size.
+
+        Parameters
+        ----------
+        {method}
+        {where}
+        {inference}
+        {design}
+        {regression}
+        {ci}
+        {running}
+        {client}
+        {options}
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.Dataset
+            One row or cell for each series, lazy if the input is: ``statistic``, ``pvalue``,
+            ``significant``, ``last_before``, ``first_after``, ``position``, ``mean_before``,
+            ``mean_after``, ``step``, ``lag1``, ``n_obs``, ``status`` and ``calibration``.
+
+        Examples
+        --------
+        >>> import pandas as pd, cp_accessor
+        >>> flow = pd.Series([5.0, 6, 4, 5, 7, 5, 1, 2, 0, 2, 1, 1], range(2001, 2013), name="flow")
+        >>> flow.cp.test()[["significant", "last_before", "step"]].round(2)
+              significant  last_before  step
+        flow         True         2006 -4.17
+        """
+        return self._run("test", locals())
+
+    @_documented
+    def path(
+        self,
+        method: MethodArgument = "self_normalized",
+        *,
+        dim: Hashable | None = None,
+        time: Hashable | None = None,
+        columns: Any = None,
+        by: Any = None,
+        season: str | int | None = None,
+        trend: bool = False,
+        x: Any = None,
+        lags: int = 0,
+        model: Callable[..., Any] | None = None,
+        moments: Callable[..., Any] | None = None,
+        p0: Any = None,
+        nan_policy: str = "omit",
+        min_obs: int = 10,
+        threads: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Any:
+        """Give the curve over candidate splits that a method's statistic summarises.
+
+        Parameters
+        ----------
+        {method}
+        {where}
+        {design}
+        {regression}
+        {running}
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame, DataArray or Dataset
+            Shaped like the input, in time order. The value at a label is that of a split right
+            after it; it is NaN where no split is considered.
+
+        Examples
+        --------
+        >>> import pandas as pd, cp_accessor
+        >>> flow = pd.Series([5.0, 6, 4, 5, 7, 5, 1, 2, 0, 2, 1, 1], range(2001, 2013))
+        >>> int(flow.cp.path("pettitt").idxmax())
+        2006
+        """
+        return self._run("path", locals())
+
+    @_documented
+    def expanding(
+        self,
+        method: MethodArgument = "self_normalized",
+        start: Any = None,
+        *,
+        dim: Hashable | None = None,
+        time: Hashable | None = None,
+        columns: Any = None,
+        by: Any = None,
+        alpha: float = 0.05,
+        calibration: str | None = None,
+        n_resamples: int = 1999,
+        rng: Any = None,
+        correction: str | None = None,
+        season: str | int | None = None,
+        trend: bool = False,
+        x: Any = None,
+        lags: int = 0,
+        model: Callable[..., Any] | None = None,
+        moments: Callable[..., Any] | None = None,
+        p0: Any = None,
+        ci: float | None = None,
+        nan_policy: str = "omit",
+        min_obs: int = 10,
+        threads: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Any:
+        """Run `test` on each growing window, with every regression fitted again in each.
+
+        Each p-value holds for its own window. Waiting for the first significant one of many
+        windows raises false alarms far more often than ``alpha``.
+
+        Parameters
+        ----------
+        {method}
+        start : label, optional
+            The last label of the first window. By default that window has ``min_obs`` labels.
+            For ``end_of_sample`` it is also where the suspect stretch starts.
+        {where}
+        {inference}
+        {design}
+        {regression}
+        {ci}
+        {running}
+        {options}
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.Dataset
+            The fields of `test`, indexed by each window's last label.
+
+        Examples
+        --------
+        >>> import pandas as pd, cp_accessor
+        >>> flow = pd.Series([5.0, 6, 4, 5, 7, 5, 1, 2, 0, 2, 1, 1], range(2001, 2013))
+        >>> flow.cp.expanding(start=2011).n_obs.to_dict()
+        {{2011: 11, 2012: 12}}
+        """
+        return self._run("expanding", locals())
+
+    @_documented
+    def segment(
+        self,
+        *,
+        dim: Hashable | None = None,
+        time: Hashable | None = None,
+        columns: Any = None,
+        by: Any = None,
+        alpha: float = 0.05,
+        kind: str = "level",
+        max_changes: int = 20,
+        calibration: str | None = None,
+        rng: Any = None,
+        season: str | int | None = None,
+        trend: bool = False,
+        x: Any = None,
+        ci: float | None = None,
+        nan_policy: str = "omit",
+        min_obs: int = 10,
+        threads: int | None = None,
+        progress: bool | None = None,
+        client: Any = None,
+    ) -> Any:
+        """Find every change in each series.
+
+        Parameters
+        ----------
+        {where}
+        alpha : float, default 0.05
+            The chance of reporting any change in a series that has none.
+        kind : {{"level", "spread", "distribution"}}, default "level"
+            What may change: the mean, the spread around it, or either. The last two add
+            ``sd_before`` and ``sd_after``.
+        max_changes : int, default 20
+            Report at most this many, the strongest. ``truncated`` says where there were more.
+        calibration : {{"ar1", "iid"}}, optional
+            The noise that ``alpha`` holds for; by default AR(1).
+        rng : optional
+            Accepted as in `test`. The search draws no random numbers.
+        {design}
+        {ci}
+        {running}
+        {client}
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.Dataset
+            pandas: one row for each change, indexed by series and ``change``. xarray: a padded
+            ``change`` dimension, with ``n_changes`` and ``status``. A change's ``pvalue`` is the
+            smallest ``alpha`` at which the search takes it up.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, cp_accessor
+        >>> noise = np.random.default_rng(0).normal(size=90)
+        >>> pd.Series(noise + np.repeat([0, 6, 0], 30)).cp.segment().position.tolist()
+        [30, 60]
+        """
+        return self._run("segment", locals())
+
+    def plot(
+        self,
+        method: str | Callable[..., Any] = "self_normalized",
+        *,
+        segment: bool = False,
+        path: bool = False,
+        ci: float | None = 0.95,
+        ax: Any = None,
+        **arguments: Any,
+    ) -> Any:
+        """Draw each series with its levels, its change and the interval for the date.
+
+        Parameters
+        ----------
+        method : str or callable, default "self_normalized"
+            As in `test`.
+        segment : bool, default False
+            Draw every change that `segment` finds instead.
+        path : bool, default False
+            Add the method's `path` on a second scale, with the threshold for ``alpha`` if the
+            statistic is the path's highest point. The default test's path is drawn as a running
+            sum, which ends at the statistic.
+        ci : float or None, default 0.95
+            The level of the interval.
+        ax : matplotlib Axes, or one for each series, optional
+            Where to draw.
+        **arguments
+            Passed to `test` or `segment`, such as ``columns``, ``season`` or ``trend``.
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them
+            One for each series; at most 12 series are drawn. A change that is not significant is
+            drawn faintly.
+
+        Examples
+        --------
+        >>> import pandas as pd, cp_accessor
+        >>> flow = pd.Series([5.0, 6, 4, 5, 7, 5, 1, 2, 0, 2, 1, 1], range(2001, 2013), name="flow")
+        >>> flow.cp.plot().get_ylabel()
+        'flow'
+        """
+        from ..plotting.series import plot_series
+
+        return plot_series(
+            self._obj, method, segment=segment, path=path, ci=ci, ax=ax, arguments=arguments
+        )

@@ -1,0 +1,77 @@
+"""Run a job over a numpy or dask array whose first two axes are time and the joint members."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kernels.compile import Array
+from .jobs import Fields, Job
+from .runner import run
+from .sources import ArraySource, Clock, Selection, Source, WindowSource
+
+
+def is_lazy(array: object) -> bool:
+    """Tell whether this is a dask array, without importing dask."""
+    return "dask.array" in sys.modules and isinstance(array, sys.modules["dask.array"].Array)
+
+
+def name_by_position(index: tuple[int, ...]) -> str:
+    """Name a series of an array without labels."""
+    return f"the series at {index}" if index else "the series"
+
+
+@dataclass(frozen=True)
+class ArrayWork:
+    """A job, and what it needs to know of the time axis. It can be sent to another process."""
+
+    job: Job
+    clock: Clock
+    order: Selection | None = None  # sorts the time axis
+    ends: Array | None = None  # the lengths of growing windows, which add a last axis
+    name: Callable[[tuple[int, ...]], str] = name_by_position
+
+    def trailing(self, field: str) -> tuple[int, ...]:
+        """Give the axes that a field has beyond those of the series."""
+        return self.job.dtype[field].shape if self.ends is None else self.ends.shape
+
+    def on_block(
+        self,
+        values: Array,
+        covariates: Sequence[Array],
+        corner: Sequence[int] = (),
+        *,
+        inside_task: bool = False,
+    ) -> Fields:
+        """Work on an array in memory whose first series is at ``corner`` of the whole."""
+        shape = values.shape[2:]
+        source: Source = ArraySource(values, self.clock, covariates, self.order)
+        windows = 1
+        if self.ends is not None:
+            windows = len(self.ends)
+            source = WindowSource(
+                source, np.repeat(np.arange(source.size), windows), np.tile(self.ends, source.size)
+            )
+
+        def name(number: int) -> str:
+            index = np.unravel_index(number // windows, shape) if shape else ()
+            return self.name(
+                tuple(int(i) + (corner[k] if corner else 0) for k, i in enumerate(index))
+            )
+
+        fields = run(self.job, source, name, inside_task=inside_task)
+        return {
+            field: array.reshape(shape + self.trailing(field)) for field, array in fields.items()
+        }
+
+    def __call__(self, values: Any, covariates: Sequence[Any] = ()) -> Fields:
+        """Work on a whole array; lazily if it or a covariate is a dask array."""
+        if any(map(is_lazy, (values, *covariates))):
+            from .lazy import run_lazily
+
+            return run_lazily(self, values, covariates)
+        return self.on_block(values, covariates)

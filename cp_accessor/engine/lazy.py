@@ -1,0 +1,94 @@
+"""Build the dask graph: one task for the null, one for each block of whole series."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from ..kernels.compile import Array
+from ..nulls import store
+from .calibrate import Nodes, nodes_for
+from .jobs import Fields
+from .rechunk import series_chunks, whole_series
+
+if TYPE_CHECKING:
+    from .arrays import ArrayWork
+
+
+def _with_nodes(work: ArrayWork) -> tuple[ArrayWork, Nodes]:
+    return work, nodes_for(work.job.plan)
+
+
+def _block(prepared: tuple[ArrayWork, Nodes], values: list[list[Array]], *rest: Any) -> Fields:
+    """Work on one block. dask wraps it in a list for each axis that the result lacks."""
+    work, nodes = prepared
+    store.adopt(nodes)
+    block = values[0][0]
+    spatial = block.ndim - 2
+    corner = [int(index[0]) if len(index) else 0 for index in rest[:spatial]]
+    return work.on_block(block, [x[0] for x in rest[spatial:]], corner, inside_task=True)
+
+
+def run_lazily(work: ArrayWork, values: Any, covariates: Sequence[Any]) -> Fields:
+    """Give each field as a dask array."""
+    values = da.asanyarray(values)
+    if np.isnan(values.shape).any():
+        raise ValueError(
+            "The dask array has unknown chunk sizes; call compute_chunk_sizes() first."
+        )
+    chunks = series_chunks(values)
+    space = tuple(range(2, values.ndim))
+    arguments: list[Any] = [whole_series(values, chunks), (0, 1, *space)]
+    for axis in space:
+        arguments += [da.arange(values.shape[axis], chunks=(chunks[axis],)), (axis,)]
+    for x in map(da.asanyarray, covariates):
+        matching = (
+            chunks[0],
+            *(
+                (1,) if size == 1 else own
+                for size, own in zip(x.shape[1:], chunks[2:], strict=True)
+            ),
+        )
+        arguments += [whole_series(x, matching), (0, *space)]
+
+    # The labels, the options and the null travel once, as one task's result.
+    prepared = dask.delayed(_with_nodes)(
+        dask.delayed(work, name=f"cp-work-{uuid.uuid4().hex}", traverse=False)
+    )
+    blocks = da.blockwise(
+        _block, space, prepared, None, *arguments, token="cp-series", align_arrays=False,
+        meta=np.empty((0,) * len(space), object),
+    )  # fmt: skip
+    fields = {}
+    for field in work.job.dtype.names or ():
+        new = {values.ndim + i: size for i, size in enumerate(work.trailing(field))}
+        meta = np.empty((0,) * (len(space) + len(new)), work.job.dtype[field].base)
+        fields[field] = da.blockwise(
+            itemgetter(field),
+            (*space, *new),
+            blocks,
+            space,
+            new_axes=new,
+            meta=meta,
+            token=f"cp-{field}",
+        )
+    return fields
+
+
+def _take(index: Array, table: list[Array]) -> Array:
+    return np.asarray(table[0][index], table[0].dtype)
+
+
+def take_lazily(table: Array, index: Any) -> Any:
+    """Give ``table[index]`` for a lazy index, with the table in the graph once."""
+    axes = tuple(range(index.ndim))
+    meta = np.empty((0,) * index.ndim, table.dtype)
+    return da.blockwise(
+        _take, axes, index, axes, da.from_array(table, chunks=-1), (index.ndim,), meta=meta
+    )

@@ -1,0 +1,61 @@
+"""What a picture of one series needs beyond its result: the fitted lines and the threshold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..kernels.compile import Array
+from .calibrate import pvalues
+from .plan import Plan
+from .prepare import prepare
+from .sources import Slab
+
+
+def fitted_lines(slab: Slab, plan: Plan, changes: Array) -> tuple[Array, Array]:
+    """Give the series less its season, and its levels plus regressors; both NaN in gaps.
+
+    ``changes`` holds the positions of the first value after each change.
+    """
+    with np.errstate(all="ignore"):
+        batch = prepare(slab, plan).batch
+    shown, fitted = slab.values[:, 0].astype(float), np.full(len(slab.values), np.nan)
+    n, design = batch.n[0], batch.design
+    if n == 0:
+        return shown, fitted
+    valid = batch.compact(np.arange(len(shown))[:, None])[0, :n]
+    y = batch.raw_rows()[0, :n] if plan.settings.fits_model else shown[valid]
+    columns = (valid[:, None] >= changes).astype(float)
+    seasons = np.zeros(n, int)
+    if design is not None:
+        seasons = np.unique(batch.compact(design.seasons)[0, :n], return_inverse=True)[1]
+        regressors = batch.compact(design.regressors)[:, 0, :n].T
+        columns = np.hstack([columns, regressors / regressors.std(axis=0)])
+
+    def seasonal_means(values: Array) -> Array:
+        return (np.bincount(seasons, values) / np.bincount(seasons))[seasons]
+
+    within = np.column_stack([values - seasonal_means(values) for values in (*columns.T, y)])
+    line = columns @ np.linalg.lstsq(within[:, :-1], within[:, -1], rcond=None)[0]
+    cycle = seasonal_means(y - line)
+    shown[:] = np.nan
+    shown[valid], fitted[valid] = y - cycle + cycle.mean(), line + cycle.mean()
+    return shown, fitted
+
+
+def threshold(slab: Slab, plan: Plan) -> float | None:
+    """Find the statistic at which this series' p-value would be alpha; None if there is none."""
+    with np.errstate(all="ignore"):
+        batch = prepare(slab, plan).batch
+        scan = plan.method.scan(batch, **plan.options)
+        if not batch.n[0] or scan.pvalue is not None or not 0 < scan.ranked[0] < np.inf:
+            return None
+        low, high = -20.0, 20.0  # the logarithm of a factor on the score
+        for _ in range(20):
+            middle = (low + high) / 2
+            statistic = (scan.statistic + scan.shift) * np.exp(middle) - scan.shift
+            scaled = replace(scan, statistic=statistic, score=scan.ranked * np.exp(middle))
+            p = pvalues(batch, scaled, plan, np.ones(1, bool))[0][0]
+            low, high = (middle, high) if p > plan.settings.alpha else (low, middle)
+    return float(statistic[0]) if abs(middle) < 19 else None
