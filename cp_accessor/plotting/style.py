@@ -1,0 +1,27 @@
+"""Colours and text that all plots share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..errors import require
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+GREY = "#6e6e6e"
+
+
+def pyplot() -> Any:
+    """Import pyplot, or say how to install it."""
+    return require("matplotlib.pyplot", "plot")
+
+
+def literal(text: Any) -> None:
+    """Keep a matplotlib Text as it is written: a ``$`` in a name starts no formula."""
+    text.set_parse_math(False)
+    text.set_usetex(False)
+
+
+def with_units(name: object, units: object) -> str:
+    """Label a quantity."""
+    return f"{name} [{units}]".strip() if units else str(name)
