@@ -1,0 +1,6 @@
+"""Run the command as ``python -m cp_accessor``."""
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

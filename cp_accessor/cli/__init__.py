@@ -1,0 +1,1 @@
+"""The `cp-accessor` command: files in, a summary and files out."""
