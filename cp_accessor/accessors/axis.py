@@ -123,6 +123,13 @@ class TimeAxis:
             return labels.to_timestamp()
         return pd.DatetimeIndex(labels.tolist()) if labels.dtype.kind == "M" else None
 
+    def _date_field(self, name: str) -> Array:
+        # pandas spells it day_of_year; older xarray knows only dayofyear for cftime.
+        spelled = (
+            "day_of_year" if name == "dayofyear" and hasattr(self.dates, "day_of_year") else name
+        )
+        return np.asarray(getattr(self.dates, spelled))
+
     def _days(self, head: int | None = None) -> Array:
         """Count the days from the first date to each of the first ``head``."""
         dates = self.dates[:head]
@@ -161,7 +168,7 @@ class TimeAxis:
                 f"season={season!r} needs dates, but the time labels are {self.labels.dtype}. "
                 "Give the period in steps instead, such as season=12."
             )
-        return np.unique(np.asarray(getattr(self.dates, season)), return_inverse=True)[1]
+        return np.unique(self._date_field(season), return_inverse=True)[1]
 
     def decimal_years(self) -> Array:
         """Give each date as a year with a fraction, on its own calendar."""
@@ -176,7 +183,7 @@ class TimeAxis:
         else:
             length = 365 + np.asarray(dates.is_leap_year)
         hours = np.asarray(dates.hour) + np.asarray(dates.minute) / 60
-        return years + (np.asarray(dates.dayofyear) - 1 + hours / 24) / length
+        return years + (self._date_field("dayofyear") - 1 + hours / 24) / length
 
     def position_of(self, start: Any) -> int:
         """Give the position of the first label that is not before ``start``."""
@@ -188,9 +195,9 @@ class TimeAxis:
             start = f"{start:04d}"  # a year
         try:
             if isinstance(start, str) and is_numeric_dtype(labels):
-                start = float(start)
+                start = pd.to_numeric(start)
             if is_numeric_dtype(labels):
-                position = int(np.searchsorted(np.asarray(labels, float), float(start)))
+                position = int((labels < start).sum())
             else:
                 index = self.dates if labels.dtype.kind == "M" else labels
                 position = int(index.slice_locs(start, None)[0])

@@ -34,7 +34,7 @@ def read_text(labels: pd.Index, dayfirst: bool | None = None) -> pd.Index:
     text = text.where(text != "")
     known = text.dropna()
     if not len(known):
-        return pd.DatetimeIndex(text)
+        return pd.DatetimeIndex(text, dtype=pd.to_datetime(["2000-01-01"]).dtype)
     if known.str.fullmatch(r"[12]\d{3}[01]\d[0-3]\d").all():
         return pd.to_datetime(text, format="%Y%m%d")
     if known.str.fullmatch(

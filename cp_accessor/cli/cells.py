@@ -32,7 +32,7 @@ _DATUM = re.compile(
     rf"(?=.*\d)(?:[\d\s.,:/'+\u2212()%$€£-]|[eTZQ](?=[\d+-]|$)|{_MONTH}|[ap]m|(?<=\d)(?:st|nd|rd|th))+",
     re.I,
 )
-_UNIT = re.compile(r"|[\[(].*[\])]")
+_UNIT = re.compile(r"|-+|[\[(].*[\])]|[ymd]{2,4}([-/.][ymd]{2,4})*", re.I)
 
 
 def note(message: str) -> None:
@@ -205,6 +205,18 @@ def _is_blank_at(cells: list[str], key: int) -> bool:
     return len(cells) > key and bool(re.fullmatch(r"|NA|N/A|NaN|null|\*+|-+", cells[key], re.I))
 
 
+def _holds_units(row: list[str], previous: list[str]) -> bool:
+    """Tell a row of units from the names: it stands under a full row, and has unit-like cells."""
+    unit_like = [
+        bool(_UNIT.fullmatch(cell) or re.search(r"[°%²³]|\w/[a-z]$", cell)) for cell in row
+    ]
+    return (
+        len(previous) >= len(row)
+        and all(previous[1 : len(row)])
+        and (unit_like[0] or all(unit_like[1:]))
+    )
+
+
 def _find_header(
     rows: Rows, content: Rows, first: int, width: int, key: int
 ) -> tuple[list[str], int]:
@@ -214,7 +226,7 @@ def _find_header(
     ):  # data that start with a gap
         first -= 1
     above = [cells for _, cells in content[:first]]
-    if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1])):  # a row of units
+    if len(above) > 1 and _holds_units(above[-1], above[-2]):
         above.pop()
     if above and (2 * sum(map(bool, above[-1])) >= width or len(above) == 1):
         return above[-1], first

@@ -24,8 +24,10 @@ def missing_numbers(codes: list[str]) -> list[float]:
 
 def _bare(text: pd.Series[str]) -> pd.Series[str]:
     """Strip what spreadsheets put around and into a number."""
-    text = text.str.replace("\u2212", "-").str.replace(
-        r"^'|[$€£%]|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", regex=True
+    text = (
+        text.str.normalize("NFKC")
+        .str.replace("\u2212", "-")
+        .str.replace(r"^'|[$€£%]|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", regex=True)
     )
     return text.str.strip().str.replace(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", regex=True)
 

@@ -85,6 +85,9 @@ def _one_column(column: pd.Series[object], dayfirst: bool | None) -> pd.Index:
             return pd.Index(column)
         column = column.astype("int64")
         text = column.astype(str)
+        if re.search("dat(e|um)", str(column.name), re.I) and column.between(10_000, 80_000).all():
+            note(f"{column.name!r} was read as spreadsheet day numbers, in the 1900 date system.")
+            return pd.DatetimeIndex(pd.to_datetime(column, unit="D", origin="1899-12-30"))
         with contextlib.suppress(ValueError):
             if text.str.fullmatch(r"[12]\d{3}[01]\d[0-3]\d").all():
                 return read_text(pd.Index(text))

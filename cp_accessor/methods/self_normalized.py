@@ -53,13 +53,15 @@ def _persistence(batch: Batch, _scan: Scan) -> Array:
 
     A slow process under white noise, the usual shape of climate noise, has a small lag-1
     autocorrelation but misleads these tests like a large one. The correction matters less as
-    lag 1 itself grows. The tables are fitted on this very index, so AR(1) keeps its level
-    whatever the constants; they trade about a point of power for the level under ARMA(1,1).
+    lag 1 itself grows, and in short series it is mostly noise. The tables are fitted on this very
+    index, so AR(1) keeps its level whatever the constants; they trade about a point of power for
+    the level under ARMA(1,1).
     """
     r1, r2, r3, r4 = batch.levels.correlations
     square = r1 * r1
     excess = 1.2 * (r2 - square) + (r3 - square * r1) + 0.6 * (r4 - square * square)
-    return fisher(r1) + 2.9 * np.maximum(excess, -0.1) * (1 - np.maximum(r1, 0.15)) ** 2
+    trust = np.minimum(batch.n / 100, 1) * (1 - np.maximum(r1, 0.15)) ** 2
+    return fisher(r1) + 2.9 * trust * np.maximum(excess, -0.1)
 
 
 METHODS = (

@@ -1,0 +1,79 @@
+"""Build the null tables that ship in cp_accessor/nulls/tables. Seeded: a run reproduces them.
+
+python benchmarks/build_tables.py            # all of them
+python benchmarks/build_tables.py ratio      # those of the named methods
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from dataclasses import replace
+from typing import Any
+
+from cp_accessor.engine.calibrate import table_for
+from cp_accessor.engine.plan import Plan, plan_for
+from cp_accessor.engine.settings import Settings
+from cp_accessor.methods.registry import built_in
+from cp_accessor.methods.segment import SEGMENT
+from cp_accessor.nulls import store
+from cp_accessor.nulls.simulation import Effort, NodeSpec, simulate
+from cp_accessor.nulls.table import seasonal_lengths
+from cp_accessor.threads import available_threads
+
+LENGTHS = (*range(5, 17), 18, 20, 24, 30, 40, 50, 70, 100, 140, 200, 320, 500, 1000, 2000, 4000)
+USUAL = Effort(values=6e7, most=200_000, least=20_000, persistences=14)
+THOROUGH = Effort(values=6e8, most=4_000_000, least=150_000, persistences=14)
+
+#: Beyond every method's defaults: the variants that people ask for most.
+VARIANTS: list[tuple[str, dict[str, Any]]] = [
+    ("self_normalized", {"kind": "sup"}),
+    ("ratio", {"direction": "forward"}),
+    ("renyi", {"variance": "iid"}),
+    ("cusum", {"variance": "iid"}),
+    *[("buishand", {"kind": kind}) for kind in ("q", "u", "lr")],
+]
+
+
+def plans() -> list[Plan]:
+    """List the plans whose tables ship."""
+    methods = {name: m for name, m in built_in().items() if not m.resamples_itself}
+    chosen = [(name, {}) for name in methods] + VARIANTS
+    plain, trend = Settings(calibration="ar1"), Settings(calibration="ar1", trend=True)
+    default = methods["self_normalized"]
+    return [
+        plan_for(default, {}, trend),
+        *(plan_for(methods[name], options, plain) for name, options in chosen),
+        *(plan_for(SEGMENT, {"kind": kind}, plain) for kind in ("level", "spread", "distribution")),
+        plan_for(SEGMENT, {}, trend),
+    ]
+
+
+def build(plan: Plan) -> None:
+    """Simulate and write one table."""
+    null, method = table_for(plan).null, plan.method
+    default = plan.name == "self_normalized" and plan.options.get("kind") != "sup"
+    lengths = sorted({n for n in (*LENGTHS, *method.jumps) if n >= null.shortest})
+    null = replace(null, reach=lengths[-1], cost=1)
+    specs = [(n, 0) for n in lengths]
+    if default or plan.options.get("kind") == "level":
+        specs += [(n, 12) for n in seasonal_lengths(12, null.shortest)]
+    nodes = {}
+    for calibration in ("ar1", "iid"):
+        for n, period in specs if calibration in method.calibrations else ():
+            effort = THOROUGH if default and n >= 30 and not period else USUAL
+            if calibration == "iid":
+                effort = replace(
+                    effort, most=effort.most // 2, least=8_000 if n > 4000 else effort.least
+                )
+            spec = NodeSpec(calibration, n, period)
+            nodes[spec] = simulate(null, spec, effort, available_threads())
+    store.ship(null.key, nodes)
+
+
+if __name__ == "__main__":
+    for each in plans():
+        if each.method.name in sys.argv[1:] or not sys.argv[1:]:
+            started = time.perf_counter()
+            build(each)
+            print(f"{table_for(each).null.key}: {time.perf_counter() - started:.0f} s", flush=True)
