@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .kernels import levels as level_kernels
 from .kernels import pack
 from .kernels.compile import Array
 from .kernels.lanes import WIDTH
+from .kernels.levels import fit_levels
 
 
 @dataclass
@@ -135,15 +135,10 @@ class Batch:
         """Fit the two levels at given splits, or at the best ones."""
         at = self.padded(split)
         tiles = self.tiles if self.fit is None else self.fit.tiles
-        levels, noise = np.empty((2, len(at))), np.empty((6, len(at)))
-        level_kernels.fit_levels(tiles, self.count, self.mean, self.factor, at, levels)
-        level_kernels.describe_residuals(
-            tiles, self.count, self.mean, self.factor, at, levels, noise
-        )
-        m = self.size
-        return Levels(
-            at[:m], levels[0, :m], levels[1, :m], noise[0, :m], noise[1:5, :m], noise[5, :m]
-        )
+        out = np.empty((8, len(at)))
+        fit_levels(tiles, self.count, self.mean, self.factor, at, out)
+        out = out[:, : self.size]
+        return Levels(at[: self.size], out[0], out[1], out[2], out[3:7], out[7])
 
     def padded(self, split: Array | None) -> Array:
         """Pad splits to whole tiles; 0 leaves the choice to the kernel."""
@@ -152,9 +147,9 @@ class Batch:
             out[: self.size] = split[: self.size]
         return out
 
-    def rows(self) -> Array:
+    def rows(self, which: Array | None = None) -> Array:
         """Give one row for each series, in standard units, with zeros after its end."""
-        return self._unpack(self.tiles, self.count, self.mean, self.factor, 0.0)
+        return self._unpack(self.tiles, self.count, self.mean, self.factor, 0.0, which)
 
     def raw_rows(self, fill: float = 0.0) -> Array:
         """Give one row for each series, in its own units (residuals, if there is a design)."""
@@ -184,8 +179,15 @@ class Batch:
         return self._unpack(tiles, count, np.zeros(self.size), np.ones(self.size), fill)
 
     def _unpack(
-        self, tiles: Array, count: Array, shift: Array, factor: Array, fill: float
+        self,
+        tiles: Array,
+        count: Array,
+        shift: Array,
+        factor: Array,
+        fill: float,
+        which: Array | None = None,
     ) -> Array:
-        rows = np.empty((self.size, tiles.shape[1]))
-        pack.unpack(tiles, count, shift, factor, fill, rows)
+        which = np.arange(self.size) if which is None else which
+        rows = np.empty((len(which), tiles.shape[1]))
+        pack.unpack(tiles, count, shift, factor, fill, which, rows)
         return rows

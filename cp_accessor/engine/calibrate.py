@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -54,8 +54,9 @@ def _evaluate(plan: Plan, noise: Array, period: int) -> tuple[Array, Array]:
     return scan.ranked, plan.method.persistence(batch, scan)
 
 
+@lru_cache(16)
 def table_for(plan: Plan) -> Table:
-    """Give the table that calibrates a plan."""
+    """Give the table that calibrates a plan; every slab of a call asks for it."""
     method, trend = plan.method, plan.settings.trend
     options = method.null_options(plan.options)
     facts = options | {"trend": trend, "members": plan.members, "products": plan.products}
@@ -151,10 +152,10 @@ def pvalues(batch: Batch, scan: Scan, plan: Plan, tested: Array) -> tuple[Array,
 def _uneven(batch: Batch) -> Array:
     """Tell which series have a variance too uneven for the table.
 
-    Gaussian noise passes the first bound about once in 2,000 series. Below the second, the
-    unevenness is real but does the test no harm.
+    Gaussian noise passes the first bound about once in 5,000 series. Below the second, the
+    unevenness is real but does the test little harm.
     """
-    return batch.levels.unevenness > np.maximum(3.4 / np.sqrt(batch.n), 0.15)
+    return batch.levels.unevenness > np.maximum(3.6 / np.sqrt(batch.n), 0.2)
 
 
 def _wild(
@@ -166,8 +167,7 @@ def _wild(
     tail: bool = False,
 ) -> Array:
     """Run the wild bootstrap of Pešta and Wendler on some groups of a batch."""
-    rows, n, design = batch.rows(), batch.n, batch.design
-    length, members = rows.shape[1], batch.members
+    n, design, length, members = batch.n, batch.design, batch.tiles.shape[1], batch.members
     phi = np.zeros(batch.size)
     if plan.calibration == "wild_ar1":  # less the estimate's first-order bias around two levels
         lag1 = batch.levels.lag1
@@ -178,7 +178,7 @@ def _wild(
 
     def scores(chosen: Array, multipliers: Array) -> Array:
         series = (chosen + batch.groups * np.arange(members)[:, None]).ravel()
-        copies = wild_copies(rows, series, phi, multipliers).reshape(length, -1)
+        copies = wild_copies(batch.rows(series), phi[series], multipliers).reshape(length, -1)
         own = np.repeat(chosen, ROUND)
         if design is None:
             copy = Batch.of(copies, np.tile(n[own], members), members=members, simulated=True)

@@ -28,7 +28,7 @@ class Layout:
     suspect: int = 0  # labels from `start` on
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """Everything that decides a series' result, but for the series."""
 
@@ -75,6 +75,17 @@ class Plan:
         """The fewest values that the statistic is defined for."""
         own = self.method.shortest(self.options) + self.settings.trend
         return own if self.dimension == 1 else max(own, 2 * self.dimension + 4)
+
+    @property
+    def cost(self) -> int:
+        """About how many times the default test's work and memory a value takes."""
+        own = self.method.cost
+        refits = self.calibration.startswith("wild") or self.settings.fits_model
+        return (
+            (own if isinstance(own, int) else own(self.options))
+            * self.members
+            * (2 if refits else 1)
+        )
 
     def on(self, layout: Layout) -> Plan:
         """Bind the plan to some data, and refuse what cannot work on them."""

@@ -11,14 +11,13 @@ import numpy as np
 from ..errors import ColumnError, SeriesError
 from ..status import EMPTY
 from ..threads import available_threads, map_in_threads
-from .jobs import Fields, Job
+from .jobs import Fields, Job, TestJob
 from .notes import Notes
 from .sources import Source
 
 Item = TypeVar("Item")
 Namer = Callable[[int], str]
 
-_SLAB_VALUES = 2**19  # fits the last-level cache, and makes Python's share of the time small
 _INSPECTED_SLABS = 8
 _EMPTY = {"status": EMPTY, "n_obs": 0, "calibration": 0, "n_changes": 0, "truncated": 0}
 
@@ -37,10 +36,7 @@ def run(job: Job, source: Source, name: Namer, *, inside_task: bool = False) -> 
             f: np.full_like(a, _EMPTY.get(f, np.nan if a.dtype.kind == "f" else -1))
             for f, a in out.items()
         }
-    cost = plan.method.cost * (
-        4 if plan.calibration.startswith("wild") or settings.fits_model else 1
-    )
-    slabs = source.plan_slabs(_SLAB_VALUES // (cost * plan.members))
+    slabs = source.plan_slabs(_slab_values(job, source))
     stride = -(-len(slabs) // _INSPECTED_SLABS)
 
     def work(number: int) -> Notes:
@@ -71,6 +67,19 @@ def run(job: Job, source: Source, name: Namer, *, inside_task: bool = False) -> 
         found.merge(notes)
     found.warn(settings.call)
     return out
+
+
+def _slab_values(job: Job, source: Source) -> int:
+    """Size a slab to stay in the last-level cache, yet make Python's share of the time small.
+
+    The default test is so quick that threads would wait for each other's Python, so where the
+    input is large enough to dwarf them, its slabs are larger.
+    """
+    plan, usual = job.plan, 2**19
+    designed = plan.layout.seasons or plan.layout.covariates or plan.settings.trend
+    if plan.cost > 1 or designed or not isinstance(job, TestJob):
+        return usual // plan.cost
+    return min(max(source.size * source.length // 48, usual), 2**21)
 
 
 def watched() -> bool:

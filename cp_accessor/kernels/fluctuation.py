@@ -14,20 +14,26 @@ def _highest(sums: Array, slopes: Array, sign: float, stop: int, hull: Array, ou
     """For each k up to ``stop``, find the largest ``sign * (sums[i] - i * slopes[k])``, i <= k.
 
     It lies where a line of that slope touches the convex hull of the first k points. The point
-    of contact seldom moves, so it is checked first and searched for by bisection otherwise.
+    of contact seldom moves, so it is checked first and searched for by bisection otherwise. A
+    point joins the hull only if it can win at some slope still to come, which few can.
     """
     hx, hy, edge = hull[0], hull[1], hull[2]  # edge[j] is the slope that leads to vertex j
-    hx[0], hy[0], edge[0] = 0.0, 0.0, np.inf
+    hx[0], hy[0], edge[0], edge[1] = 0.0, 0.0, np.inf, -np.inf
+    least = np.inf
+    for k in range(stop, 0, -1):
+        least = min(least, sign * slopes[k])
+        out[k] = least
     one = np.uint64(1)
     top, touch = np.uint64(0), np.uint64(0)
     for k in range(1, stop + 1):
         y, slope = sign * sums[k], sign * slopes[k]
-        while top > 0 and y - hy[top] >= edge[top] * (k - hx[top]):
-            top -= one
-        edge[top + one] = (y - hy[top]) / (k - hx[top])
-        top += one
-        hx[top], hy[top], edge[top + one] = k, y, -np.inf
-        touch = min(touch, top)
+        if y - hy[top] > out[k] * (k - hx[top]):
+            while top > 0 and y - hy[top] >= edge[top] * (k - hx[top]):
+                top -= one
+            edge[top + one] = (y - hy[top]) / (k - hx[top])
+            top += one
+            hx[top], hy[top], edge[top + one] = k, y, -np.inf
+            touch = min(touch, top)
         if not edge[touch] >= slope >= edge[touch + one]:
             touch, size = np.uint64(0), top + one
             while size > one:

@@ -25,28 +25,41 @@ def _place(frame: Array, knots: int, n: float, z: float) -> tuple[int, float, fl
 
 
 @kernel
+def _between(nodes: Array, place: float) -> tuple[int, float]:
+    """Give the last node that is not beyond a place, and how far the place is towards the next."""
+    below = 0
+    while below + 1 < len(nodes) and nodes[below + 1] <= place + 1e-12:
+        below += 1
+    if below + 1 == len(nodes) or place <= nodes[below] + 1e-12:
+        return below, 0.0
+    return below, (place - nodes[below]) / (nodes[below + 1] - nodes[below])
+
+
+@kernel
 def read_tables(
     height: Array,
     persistence: Array,
     count: Array,
-    below: Array,
-    weight: Array,
+    log_lengths: Array,
     curves: Array,
     frames: Array,
     depths: Array,
 ) -> Array:
-    """Give -log p for each height, between node ``below`` and, by ``weight``, the next.
+    """Give the p-value of each height, between the nodes on either side of its length.
 
     ``curves`` is ``(node, level, knot)`` and ``depths`` is -log p at each level. Past the last
     level the tail goes on as a power law.
     """
     out = np.empty(len(height))
     levels, knots = curves.shape[1:]
+    below, weight = 0, 0.0
     critical, log_depths = np.empty(levels), np.log(depths)
     for j in range(len(height)):
         critical[:] = 0.0
-        for side in range(2 if weight[j] > 0.0 else 1):
-            node, share = below[j] + side, weight[j] if side else 1.0 - weight[j]
+        if j == 0 or count[j] != count[j - 1]:
+            below, weight = _between(log_lengths, np.log(count[j]))
+        for side in range(2 if weight > 0.0 else 1):
+            node, share = below + side, weight if side else 1.0 - weight
             knot, part, lift = _place(frames[node], knots, count[j], persistence[j])
             for i in range(levels):
                 low = curves[node, i, knot]
@@ -55,12 +68,13 @@ def read_tables(
         for i in range(levels):
             above += critical[i] < y
         if above == 0:
-            out[j] = 0.0
+            out[j] = 1.0
             continue
         i = min(above, levels - 1)
         part = (y - critical[i - 1]) / (critical[i] - critical[i - 1])
         if above == levels:
-            out[j] = depths[i - 1] + part * (depths[i] - depths[i - 1])
+            depth = depths[i - 1] + part * (depths[i] - depths[i - 1])
         else:
-            out[j] = np.exp(log_depths[i - 1] + part * (log_depths[i] - log_depths[i - 1]))
+            depth = np.exp(log_depths[i - 1] + part * (log_depths[i] - log_depths[i - 1]))
+        out[j] = np.exp(-depth)
     return out

@@ -18,15 +18,15 @@ def colour(noise: Array, phi: float) -> None:
 
 
 @kernel
-def wild_copies(rows: Array, which: Array, phi: Array, multipliers: Array) -> Array:
-    """Whiten the chosen centred rows by ``phi``, multiply, and colour again.
+def wild_copies(rows: Array, phi: Array, multipliers: Array) -> Array:
+    """Whiten centred rows by ``phi``, multiply, and colour again.
 
     Returns ``(time, row, draw)``; ``multipliers`` is ``(time, draw)``.
     """
     length, draws = multipliers.shape
-    out = np.empty((length, len(which), draws))
-    for i, j in enumerate(which):
-        x, memory = rows[j], phi[j]
+    out = np.empty((length, len(rows), draws))
+    for i in range(len(rows)):
+        x, memory = rows[i], phi[i]
         for b in range(draws):
             out[0, i, b] = x[0] * multipliers[0, b]
         for t in range(1, length):

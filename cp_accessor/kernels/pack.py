@@ -67,11 +67,11 @@ def close_gaps(
 
 @kernel
 def unpack(
-    tiles: Array, count: Array, shift: Array, factor: Array, fill: float, rows: Array
+    tiles: Array, count: Array, shift: Array, factor: Array, fill: float, which: Array, rows: Array
 ) -> None:
-    """Write ``(value - shift) * factor`` into one row for each series, ``fill`` after its end."""
-    for j in range(len(rows)):
-        x, row = tiles[j // WIDTH], rows[j]
+    """Write ``(value - shift) * factor`` into one row for each chosen series, ``fill`` after its end."""
+    for i, j in enumerate(which):
+        x, row = tiles[j // WIDTH], rows[i]
         lane, n, by, times = j % WIDTH, count[j], shift[j], factor[j]
         for t in range(n):
             row[t] = (x[t, lane] - by) * times

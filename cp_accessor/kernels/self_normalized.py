@@ -40,10 +40,16 @@ def squared_ratios(
         n, centre, scale = load(count, tile), load(mean, tile), load(factor, tile)
         end = longest(n)
         level, moment, energy = repeat(0.0), repeat(0.0), repeat(0.0)
-        for t in range(end - 1, 0, -1):
-            value = where(t < n, (load(x, t) - centre) * scale, 0.0)
-            level, moment, energy = _extend(value, where(t < n, n - t, 1.0), level, moment, energy)
-            store(after, t - 1, energy)
+        if longest(end - n) == 0:  # no gaps: the lanes share the weights, a third of the work
+            for t in range(end - 1, 0, -1):
+                value = (load(x, t) - centre) * scale
+                level, moment, energy = _extend(value, float(end - t), level, moment, energy)
+                store(after, t - 1, energy)
+        else:
+            for t in range(end - 1, 0, -1):
+                value, j = where(t < n, (load(x, t) - centre) * scale, 0.0), larger(n - t, 1.0)
+                level, moment, energy = _extend(value, j, level, moment, energy)
+                store(after, t - 1, energy)
         level, moment, energy = repeat(0.0), repeat(0.0), repeat(0.0)
         total, peak, split = repeat(0.0), repeat(0.0), repeat(1.0)
         for t in range(end - 1):

@@ -104,7 +104,7 @@ class Method:
     resamples_itself: bool = False
     extras: tuple[str, ...] = ()
     #: About how many times slower than the default test it is; sizes the units of work.
-    cost: int = 1
+    cost: int | Callable[[Options], int] = 1
     #: Divides the number of series simulated at call time, to keep that within seconds.
     simulation_cost: float = 1.0
     #: Set for the user's own statistics: names this one in every process.

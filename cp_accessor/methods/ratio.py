@@ -59,6 +59,6 @@ METHODS = (
         persistence=_persistence,
         shortest=_shortest,
         jumps=(25, 26, 31, 35, 36, 41, 45, 46, 51),
-        cost=8,
+        cost=4,
     ),
 )

@@ -80,6 +80,7 @@ METHODS = (
         persistence=_persistence,
         under_trend=JOINT_STEP,
         rescues_uneven=True,
+        cost=lambda o: 1 if (o["kind"], o["estimator"]) == ("integral", "least_squares") else 4,
     ),
     Method(
         "shao_zhang",

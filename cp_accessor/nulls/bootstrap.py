@@ -7,6 +7,7 @@ not on its neighbours, its chunk or its thread.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,7 +17,16 @@ from ..kernels.compile import Array
 Resample = Callable[[Array, Array], Array]
 
 ROUND = 32  # draws made at a time
+_REMEMBERED_LENGTH = 2000  # up to which the draws are kept for the next slab: 32 MB at most
 _ENOUGH = 25  # exceedances that settle a p-value, to within a fifth of itself
+
+
+def _draw(seed: int, start: int, length: int) -> Array:
+    """Give one round's multipliers. A shorter series gets the first rows of a longer one's."""
+    return np.random.default_rng([seed, start]).standard_normal((length, ROUND))
+
+
+_remembered = lru_cache(64)(_draw)
 
 
 def resampled_pvalues(
@@ -33,7 +43,7 @@ def resampled_pvalues(
     for start in range(0, draws, ROUND):
         if not len(active):
             break
-        multipliers = np.random.default_rng([seed, start]).standard_normal((length, ROUND))
+        multipliers = (_remembered if length <= _REMEMBERED_LENGTH else _draw)(seed, start, length)
         copies = resample(active, multipliers)[:, : draws - start]
         below = copies < score[active, None] - 1e-12 * np.abs(np.nan_to_num(score[active, None]))
         running = exceeded[active, None] + np.cumsum(~below, axis=1)

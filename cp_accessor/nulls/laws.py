@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from ..kernels.compile import Array
-from .fitting import Node, fit_node
-from .reading import read_nodes
+from .fitting import fit_node
+from .reading import Reader
 
 _TERMS = np.arange(1, 101)[:, None]
 
@@ -52,8 +52,8 @@ def wiener_sup(x: Array, dimension: int = 1, weight: float = 1.0) -> Array:
     from scipy import special
 
     if weight != 1:
-        return read_nodes(
-            [_weighted_wiener(dimension, weight)], x, np.zeros_like(x), np.ones_like(x)
+        return _weighted_wiener(dimension, weight).pvalues(
+            x, np.zeros_like(x), np.ones(len(x), int)
         )
     x = np.maximum(x, 0.15)
     if dimension == 1:  # by reflection
@@ -80,7 +80,7 @@ def _bessel_zeros(order: float) -> Array:
 
 
 @cache
-def _weighted_wiener(dimension: int, weight: float) -> Node:
+def _weighted_wiener(dimension: int, weight: float) -> Reader:
     """Simulate the weighted law on a log scale of time, where W(u) / sqrt(u) is stationary."""
     rng, decay = np.random.default_rng(1953), weight - 0.5
     spacing = min(0.25, 0.005 / decay)
@@ -91,4 +91,4 @@ def _weighted_wiener(dimension: int, weight: float) -> Node:
         norm = np.sqrt((state * state).sum(axis=0)) + 0.5826 * np.sqrt(spacing)  # missed peaks
         np.maximum(highest, norm * np.exp(-decay * spacing * step), out=highest)
         state = memory * state + np.sqrt(1 - memory**2) * rng.standard_normal(state.shape)
-    return fit_node(highest[None], np.zeros((1, len(highest))), np.zeros(1), 1)
+    return Reader([fit_node(highest[None], np.zeros((1, len(highest))), np.zeros(1), 1)])

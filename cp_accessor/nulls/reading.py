@@ -23,27 +23,18 @@ def _frame(node: Node, stretched: bool) -> tuple[float, ...]:
     return node.start, node.spacing, float(node.simulated), pivot, high - low
 
 
-def read_nodes(
-    nodes: Sequence[Node],
-    score: Array,
-    persistence: Array,
-    n: Array,
-    below: Array | None = None,
-    weight: Array | None = None,
-    reach: float = np.inf,
-) -> Array:
-    """Give p-values from node ``below`` and, by ``weight``, the next one.
+class Reader:
+    """Nodes for some lengths in rising order, ready to be read."""
 
-    Nodes simulated at length ``reach`` stand in for longer series.
-    """
-    depth = read_tables(
-        heights(score) - 1e-5,  # a score that ties with a critical value does not exceed it
-        np.ascontiguousarray(persistence, float),
-        n.astype(float),
-        np.zeros(len(score), np.intp) if below is None else below,
-        np.zeros(len(score)) if weight is None else weight,
-        np.array([node.curves for node in nodes]),
-        np.array([_frame(node, node.simulated >= reach) for node in nodes]),
-        DEPTHS,
-    )
-    return np.exp(-depth)
+    def __init__(
+        self, nodes: Sequence[Node], lengths: Sequence[int] = (1,), reach: float = np.inf
+    ) -> None:
+        """Let the nodes that were simulated at length ``reach`` stand in for longer series."""
+        self.lengths = np.log(lengths)
+        self.curves = np.array([node.curves for node in nodes])
+        self.frames = np.array([_frame(node, node.simulated >= reach) for node in nodes])
+
+    def pvalues(self, score: Array, persistence: Array, n: Array) -> Array:
+        """Interpolate between the lengths on either side of ``n``."""
+        height = heights(score) - 1e-5  # a score that ties with a critical value does not exceed it
+        return read_tables(height, persistence, n, self.lengths, self.curves, self.frames, DEPTHS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +13,7 @@ from ..kernels.compile import Array
 from . import store
 from .fitting import Node
 from .laws import any_of
-from .reading import read_nodes
+from .reading import Reader
 from .simulation import Effort, NodeSpec, Null
 
 _LENGTHS = (7, 10, 14, 20, 30, 50, 100, 200, 500, *(1000 * 2**i for i in range(9)))
@@ -35,6 +36,7 @@ class Table:
     effort: Effort = field(default_factory=Effort)
     exposure: Callable[[Array], Array] | None = None  # how false alarms grow with the length
     only: int | None = None  # read every series at this length, to stand for a limit law
+    _readers: dict[tuple[int, int], Reader] = field(default_factory=dict, repr=False)
 
     @cached_property
     def specs(self) -> list[NodeSpec]:
@@ -60,23 +62,20 @@ class Table:
 
     def nodes_up_to(self, n: int) -> dict[tuple[str, NodeSpec], Node]:
         """Find or simulate every node that a series of at most ``n`` values can need."""
-        needed = self.specs[: int(np.searchsorted([spec.n for spec in self.specs], n)) + 1]
+        needed = self.specs[: bisect_left([spec.n for spec in self.specs], n) + 1]
         return {(self.null.key, spec): store.node(self.null, spec, self.effort) for spec in needed}
 
     def pvalues(self, score: Array, persistence: Array, n: Array) -> Array:
         """Give the chance of a score this large in a series without a change."""
         if not len(score):
             return np.empty(0)
-        lengths = np.array([spec.n for spec in self.specs])
-        place = np.interp(np.log(n), np.log(lengths), np.arange(len(lengths)))
-        below = (place + 1e-9).astype(np.intp)
-        weight = np.where(place - below > 1e-9, place - below, 0.0)
-        used = np.zeros(len(lengths), bool)
-        used[below] = used[below[weight > 0] + 1] = True
-        nodes = [store.node(self.null, self.specs[i], self.effort) for i in np.flatnonzero(used)]
-        below = (np.cumsum(used) - 1)[below]
+        lengths = [spec.n for spec in self.specs]
         reach = min(self.null.reach, lengths[-1]) if self.only is None else np.inf
-        p = read_nodes(nodes, score, persistence, n, below, weight, reach)
+        first, last = max(bisect_right(lengths, n.min()) - 1, 0), bisect_left(lengths, n.max())
+        if (first, last) not in self._readers:  # only these nodes need to exist
+            nodes = [store.node(self.null, s, self.effort) for s in self.specs[first : last + 1]]
+            self._readers[first, last] = Reader(nodes, lengths[first : last + 1], reach)
+        p = self._readers[first, last].pvalues(score, persistence, n)
         if self.exposure is not None and n.max() > reach:
             p = any_of(p, self.exposure(np.maximum(n, reach)) / self.exposure(np.array(reach)))
         return p
