@@ -151,9 +151,9 @@ class Batch:
         """Give one row for each series, in standard units, with zeros after its end."""
         return self._unpack(self.tiles, self.count, self.mean, self.factor, 0.0, which)
 
-    def raw_rows(self, fill: float = 0.0) -> Array:
+    def raw_rows(self) -> Array:
         """Give one row for each series, in its own units (residuals, if there is a design)."""
-        return self._plain(self.tiles, self.count, fill)
+        return self._plain(self.tiles, self.count, 0.0)
 
     def curve_rows(self, tiles: Array) -> Array:
         """Move a curve over the splits from tiles into rows."""

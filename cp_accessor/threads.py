@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
@@ -32,10 +34,20 @@ def background_threads() -> int:
     return available_threads()
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each task's scratch arrays to the system, to fault them in again.
+
+    It keeps up to twice the size of the largest block that was freed. This one is never touched.
+    """
+    np.empty(24 * 2**20, np.uint8)
+
+
 def map_in_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], threads: int
 ) -> Iterator[Outcome]:
     """Yield the outcomes in order. An error or Ctrl-C drops the tasks that have not started."""
+    if len(tasks) > 1:
+        _keep_freed_memory()
     if threads == 1 or len(tasks) <= 1:
         yield from map(function, tasks)
         return

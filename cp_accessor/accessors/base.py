@@ -91,7 +91,7 @@ class ChangePointAccessor:
     def _run(self, task: str, arguments: dict[str, Any]) -> Any:
         from .request import Request
 
-        request = Request.of(task, {k: v for k, v in arguments.items() if k != "self"})
+        request = Request.of(self._obj, task, {k: v for k, v in arguments.items() if k != "self"})
         if isinstance(self._obj, xr.DataArray | xr.Dataset):
             from . import grid_results
 

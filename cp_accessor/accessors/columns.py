@@ -14,10 +14,8 @@ from ..kernels.compile import Array
 
 
 def as_list(names: Any) -> list[Any]:
-    """Take one name or several; a tuple is one name, as in a MultiIndex."""
-    if names is None:
-        return []
-    return list(names) if isinstance(names, list | pd.Index | np.ndarray | set) else [names]
+    """Take no name, one, or a list."""
+    return [] if names is None else list(names) if isinstance(names, list) else [names]
 
 
 def locate(frame: pd.DataFrame, name: Hashable) -> Array:

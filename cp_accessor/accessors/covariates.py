@@ -16,7 +16,7 @@ def split_covariates(x: Any) -> list[Any]:
     """Give one item for each covariate: a name, a Series, a DataArray or a plain array."""
     if x is None:
         return []
-    if isinstance(x, list | pd.Index):
+    if isinstance(x, list):
         return [single for item in x for single in split_covariates(item)]
     if isinstance(x, pd.DataFrame):
         return [x.iloc[:, i] for i in range(x.shape[1])]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..checks import count_from
 from ..engine.jobs import Job, PathJob, TestJob
@@ -20,6 +21,16 @@ from ..methods.segment import SEGMENT
 from .axis import TimeAxis
 
 _SETTINGS = {field.name for field in fields(Settings)}
+
+
+def _listed(names: Any, obj: Any, arrays: bool) -> Any:
+    """Turn any collection of names into a list. A tuple can be one name of a MultiIndex."""
+    if isinstance(names, tuple) and isinstance(obj, pd.DataFrame) and names in obj.columns:
+        return names
+    several = isinstance(names, tuple | set | pd.Index) or (
+        arrays and isinstance(names, np.ndarray)
+    )
+    return list(names) if several else names
 
 
 @dataclass(frozen=True)
@@ -39,10 +50,12 @@ class Request:
     client: Any = None
 
     @classmethod
-    def of(cls, task: str, arguments: dict[str, Any]) -> Request:
+    def of(cls, obj: Any, task: str, arguments: dict[str, Any]) -> Request:
         """Sort an accessor method's arguments into settings, options and the rest."""
         rest = {name: value for name, value in arguments.items() if name not in _SETTINGS}
         settings = Settings(**{name: arguments[name] for name in arguments.keys() - rest.keys()})
+        for name in ("columns", "by", "x"):
+            rest[name] = _listed(rest[name], obj, arrays=name != "x")
         if task == "segment":
             count_from(1)("max_changes", rest["max_changes"])
             return cls(task, [plan_for(SEGMENT, {"kind": rest.pop("kind")}, settings)], **rest)

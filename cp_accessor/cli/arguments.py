@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -137,6 +138,10 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
 
     arguments = parser.parse_args(argv)
+    for values in vars(arguments).values() if not arguments.files else ():
+        if isinstance(values, list) and len(values) > 1 and Path(values[-1]).exists():
+            arguments.files = [values.pop()]  # a flag that takes a list has taken the file too
+            break
     if not arguments.files and not arguments.list_methods:
         parser.error("name a FILE to test")
     return arguments

@@ -57,26 +57,3 @@ def peaks(curve: Array) -> tuple[Array, Array]:
         if at >= 0:
             height[j], split[j] = row[at], at + 1
     return height, split
-
-
-@kernel
-def centred_ranks(rows: Array, order: Array, count: Array) -> tuple[Array, Array]:
-    """Give twice the mid-ranks less their mean, from the order that sorts each row.
-
-    Also returns the variance of those in each row.
-    """
-    ranks, variance = np.zeros(rows.shape), np.zeros(len(rows))
-    for j in range(len(rows)):
-        n, row, by, out = count[j], rows[j], order[j], ranks[j]
-        start, squares = 0, 0.0
-        while start < n:
-            stop = start + 1
-            while stop < n and row[by[stop]] == row[by[start]]:
-                stop += 1
-            rank = float(start + stop - n)
-            for i in range(start, stop):
-                out[by[i]] = rank
-            squares += rank * rank * (stop - start)
-            start = stop
-        variance[j] = squares / n
-    return ranks, variance

@@ -137,6 +137,35 @@ def store(_typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_typing: Any, array: Any, row: Any) -> Any:
+    """Ask for a run of ``WIDTH`` elements to be brought into the cache. Any row is safe."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        builder.call(call, [address, int32(0), int32(2), int32(1)])  # to read, into L2, as data
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
+
+
+@intrinsic
+def load_adjacent(_typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """Read ``array[row, column : column + WIDTH]``, which must be adjacent in memory."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        start = cgutils.get_item_pointer(context, builder, array, view, args[1:])
+        kind = ir.VectorType(context.get_data_type(array.dtype), WIDTH)
+        vector = builder.load(builder.bitcast(start, kind.as_pointer()), align=1)
+        return _to_doubles(builder, array.dtype, vector)
+
+    return _lanes(array, types.intp, types.intp), emit
+
+
+@intrinsic
 def gather(_typing: Any, array: Any, row: Any, column: Any) -> Any:
     """Read ``array[row, column : column + WIDTH]``, whatever the strides."""
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .compile import Array, kernel
-from .lanes import WIDTH, larger, load, longest, repeat, root, store, where
+from .lanes import WIDTH, larger, load, longest, prefetch, repeat, root, store, where
 
 NOISELESS = 1e-26  # residual variance, as a share of the squared range, that is only rounding
 
@@ -48,13 +48,14 @@ def fit_levels(
         c0, c1, c2, c3, c4, rough = zero, zero, zero, zero, zero, zero
         u1, u2, u3, u4 = zero, zero, zero, zero
         for t in range(end):
+            prefetch(tiles, (tile + 1) * len(x) + t)
             u = where(t < n, (load(x, t) - centre) * scale - where(t < at, before, after), 0.0)
             c0, c1, c2, c3, c4 = c0 + u * u, c1 + u * u1, c2 + u * u2, c3 + u * u3, c4 + u * u4
             rough += where(t < n, (u - u1) * (u - u1), 0.0)
             store(running, t, rough)
             u1, u2, u3, u4 = u, u1, u2, u3
         uneven, share, pace = zero, 1.0 / rough, 1.0 / n
-        for t in range(end):
+        for t in range(1, end, 4):  # the running share is smooth
             lead = where(t < n, load(running, t) * share - (t + 1.0) * pace, 0.0)
             uneven = larger(uneven, lead * lead)
         noisy = c0 > n * NOISELESS

@@ -5,7 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from .compile import Array, kernel
-from .lanes import WIDTH, gather, larger, load, repeat, smaller, store, where
+from .lanes import (
+    WIDTH,
+    gather,
+    larger,
+    load,
+    load_adjacent,
+    prefetch,
+    repeat,
+    smaller,
+    store,
+    where,
+)
 
 
 @kernel
@@ -13,14 +24,15 @@ def fill_tiles(values: Array, tiles: Array) -> None:
     """Copy ``(time, series)`` values of any layout into tiles, reading memory in order."""
     n, m = values.shape
     whole = m // WIDTH
-    if abs(values.strides[0]) > abs(values.strides[1]):
+    if values.strides[1] == values.itemsize:
         for start in range(0, n, 8):  # eight rows at once give the prefetcher eight streams
             for tile in range(whole):
                 for t in range(start, min(start + 8, n)):
-                    store(tiles, tile * n + t, gather(values, t, tile * WIDTH))
+                    store(tiles, tile * n + t, load_adjacent(values, t, tile * WIDTH))
     else:
         for tile in range(whole):
             for t in range(n):
+                prefetch(tiles, (tile + 1) * n + t)
                 store(tiles, tile * n + t, gather(values, t, tile * WIDTH))
     if m > whole * WIDTH:
         for t in range(n):
@@ -43,6 +55,7 @@ def close_gaps(
         end = load(length, tile)
         low, high, total, valid = repeat(np.inf), repeat(-np.inf), repeat(0.0), repeat(0.0)
         for t in range(n):
+            prefetch(tiles, (tile + 1) * n + t)
             value = where(t < end, load(x, t), np.nan)
             known = value == value
             low, high = smaller(low, value), larger(high, value)
@@ -69,7 +82,7 @@ def close_gaps(
 def unpack(
     tiles: Array, count: Array, shift: Array, factor: Array, fill: float, which: Array, rows: Array
 ) -> None:
-    """Write ``(value - shift) * factor`` into one row for each chosen series, ``fill`` after its end."""
+    """Write ``(value - shift) * factor`` into a row for each chosen series, then ``fill``."""
     for i, j in enumerate(which):
         x, row = tiles[j // WIDTH], rows[i]
         lane, n, by, times = j % WIDTH, count[j], shift[j], factor[j]

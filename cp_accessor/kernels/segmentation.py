@@ -23,10 +23,12 @@ def _best_split(sums: Array, start: int, stop: int, margin: int, gains: Array) -
         for i in range(splits):
             k = float(margin + i)
             gains[i] += (inner[i] - base - k * mean) ** 2 / (k * (size - k))
-    at, bar = 0, -1.0
+    # Gains are not negative, so their bits order as they do, and an integer maximum vectorises.
+    bits, highest, at = gains.view(np.int64), 0, 0
     for i in range(splits):
-        if gains[i] > bar:
-            at, bar = i, gains[i] * (1.0 + 1e-12)
+        highest = max(highest, bits[i])
+    while bits[at] < highest - 4096:  # within rounding, the first of a tie
+        at += 1
     return start + margin + at, gains[at] * size
 
 

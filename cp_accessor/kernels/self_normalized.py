@@ -7,19 +7,25 @@ from typing import Any
 import numpy as np
 
 from .compile import Array, kernel
-from .lanes import WIDTH, larger, load, longest, repeat, store, where
+from .lanes import WIDTH, larger, load, longest, prefetch, repeat, store, where
 
 
 @kernel
-def _extend(value: Any, j: Any, mean: Any, moment: Any, energy: Any) -> tuple[Any, Any, Any]:
-    """Add the ``j``-th value to a stretch.
+def _weights(j: Any) -> tuple[Any, Any]:
+    """Give 1 / j and the sum of i^2 for i below j."""
+    return 1.0 / j, (j - 1.0) * j * (2.0 * j - 1.0) * (1.0 / 6.0)
+
+
+@kernel
+def _extend(value: Any, weights: Any, mean: Any, moment: Any, energy: Any) -> tuple[Any, Any, Any]:
+    """Add the j-th value to a stretch, given `_weights` for j.
 
     With b_i the stretch's centred partial sums, ``energy`` is the sum of b_i^2 and ``moment``
     that of i b_i. A new value only tilts b by the change in the mean. Updating by that change
     avoids the cancellation of raw power sums, and a constant stretch has exactly no energy.
     """
-    tilt = (value - mean) * (1.0 / j)
-    moved = moment - tilt * ((j - 1.0) * j * (2.0 * j - 1.0) * (1.0 / 6.0))
+    tilt = (value - mean) * weights[0]
+    moved = moment - tilt * weights[1]
     return mean + tilt, moved, energy - tilt * (moment + moved)
 
 
@@ -34,27 +40,31 @@ def squared_ratios(
     """
     length = tiles.shape[1]
     after = np.empty((length, WIDTH))
+    shared = [_weights(float(j)) for j in range(length + 1)]
     keep = len(curves) > 0
     for tile in range(len(tiles)):
         x = tiles[tile]
         n, centre, scale = load(count, tile), load(mean, tile), load(factor, tile)
         end = longest(n)
         level, moment, energy = repeat(0.0), repeat(0.0), repeat(0.0)
-        if longest(end - n) == 0:  # no gaps: the lanes share the weights, a third of the work
+        if longest(end - n) == 0:  # no gaps: the lanes share the weights
             for t in range(end - 1, 0, -1):
                 value = (load(x, t) - centre) * scale
-                level, moment, energy = _extend(value, float(end - t), level, moment, energy)
+                level, moment, energy = _extend(value, shared[end - t], level, moment, energy)
                 store(after, t - 1, energy)
         else:
             for t in range(end - 1, 0, -1):
                 value, j = where(t < n, (load(x, t) - centre) * scale, 0.0), larger(n - t, 1.0)
-                level, moment, energy = _extend(value, j, level, moment, energy)
+                level, moment, energy = _extend(value, _weights(j), level, moment, energy)
                 store(after, t - 1, energy)
         level, moment, energy = repeat(0.0), repeat(0.0), repeat(0.0)
         total, peak, split = repeat(0.0), repeat(0.0), repeat(1.0)
         for t in range(end - 1):
+            prefetch(tiles, (tile + 1) * length + t)
             k = t + 1.0
-            level, moment, energy = _extend((load(x, t) - centre) * scale, k, level, moment, energy)
+            level, moment, energy = _extend(
+                (load(x, t) - centre) * scale, shared[t + 1], level, moment, energy
+            )
             cusum, both = level * k, larger(0.0, energy + load(after, t))
             term = where(k < n, cusum * cusum / both, 0.0)
             total += term

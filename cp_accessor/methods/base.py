@@ -69,6 +69,8 @@ class Method:
     assumes: str
     source: str
     checks: Mapping[str, Check] = field(default_factory=dict)
+    #: Options, with their defaults, that ``scan`` takes as further keywords.
+    shared_options: Mapping[str, Any] = field(default_factory=dict)
     #: The default comes first.
     calibrations: tuple[str, ...] = EVERY_CALIBRATION
     #: ``law(statistic, n, dimension, options)`` gives asymptotic p-values. Without it, or where
@@ -114,7 +116,8 @@ class Method:
     def defaults(self) -> Options:
         """The options and their default values."""
         parameters = inspect.signature(self.scan).parameters.values()
-        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+        own = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+        return own | dict(self.shared_options)
 
     @property
     def option_names(self) -> list[str]:

@@ -30,13 +30,9 @@ def _cusum(
     *,
     weight: float = 0.0,
     trim: float | None = None,
-    variance: str = "kernel",
-    kernel: str = "bartlett",
-    bandwidth: str | float = "andrews",
+    **variance: Any,
 ) -> Scan:
-    return weighted_peak(
-        standardised_cusum(batch, variance, kernel, bandwidth), batch.n, weight, trim
-    )
+    return weighted_peak(standardised_cusum(batch, **variance), batch.n, weight, trim)
 
 
 def _check_weight(name: str, value: Any) -> float:
@@ -74,38 +70,24 @@ def _normed(scan: Scan, times: Array, less: Array) -> Scan:
     return Scan(scan.statistic * times - less, scan.split, curve, score=scan.statistic, shift=less)
 
 
-def _darling_erdos(
-    batch: Batch,
-    *,
-    variance: str = "kernel",
-    kernel: str = "bartlett",
-    bandwidth: str | float = "andrews",
-) -> Scan:
-    scan = weighted_peak(standardised_cusum(batch, variance, kernel, bandwidth), batch.n, 0.5)
+def _darling_erdos(batch: Batch, **variance: Any) -> Scan:
+    scan = weighted_peak(standardised_cusum(batch, **variance), batch.n, 0.5)
     return _normed(scan, *laws.darling_erdos_norming(batch.n))
 
 
-def _hidalgo_seo(
-    batch: Batch,
-    *,
-    variance: str = "kernel",
-    kernel: str = "bartlett",
-    bandwidth: str | float = "andrews",
-) -> Scan:
+def _hidalgo_seo(batch: Batch, **variance: Any) -> Scan:
     rows, n = batch.rows(), batch.n
     # A Lagrange multiplier: the variance is that of no change.
-    spread = Smoother.of(
-        n, batch.levels.lag1, variance, kernel, bandwidth, unbiased=False
-    ).about_mean(rows)
+    spread = Smoother.of(n, batch.levels.lag1, unbiased=False, **variance).about_mean(rows)
     scan = weighted_peak(partial_sums(rows, n) ** 2 / (spread * np.sqrt(n))[:, None], n, 1.0)
     a, b = laws.darling_erdos_norming(n)
     return _normed(scan, a * a / b, b)
 
 
-def _bridge(batch: Batch, variance: str, kernel: str, bandwidth: str | float) -> Array:
+def _bridge(batch: Batch, **variance: Any) -> Array:
     """Give the CUSUM over one standard deviation, that around the least-squares split."""
     rows, n, levels = batch.rows(), batch.n, batch.levels
-    spread = Smoother.of(n, levels.lag1, variance, kernel, bandwidth).about_splits(rows)
+    spread = Smoother.of(n, levels.lag1, **variance).about_splits(rows)
     at_split = spread[np.arange(len(n)), levels.split - 1]
     return partial_sums(rows, n) / np.sqrt(n * at_split)[:, None]
 
@@ -116,29 +98,21 @@ def bridge_range(bridge: Array) -> Scan:
     return Scan(extent, peaks(np.abs(bridge))[1], bridge)
 
 
-def _rescaled_range(
-    batch: Batch,
-    *,
-    variance: str = "kernel",
-    kernel: str = "bartlett",
-    bandwidth: str | float = "andrews",
-) -> Scan:
-    return bridge_range(_bridge(batch, variance, kernel, bandwidth))
+def _rescaled_range(batch: Batch, **variance: Any) -> Scan:
+    return bridge_range(_bridge(batch, **variance))
 
 
-def _rescaled_variance(
-    batch: Batch,
-    *,
-    variance: str = "kernel",
-    kernel: str = "bartlett",
-    bandwidth: str | float = "andrews",
-) -> Scan:
-    bridge, n = _bridge(batch, variance, kernel, bandwidth), batch.n
+def _rescaled_variance(batch: Batch, **variance: Any) -> Scan:
+    bridge, n = _bridge(batch, **variance), batch.n
     spread = np.nansum(bridge * bridge, axis=1) / n - (np.nansum(bridge, axis=1) / n) ** 2
     return Scan(spread, peaks(np.abs(bridge))[1], bridge)
 
 
-_SHARED: dict[str, Any] = {"null_options": variances.null_options, "cost": 4}
+_SHARED: dict[str, Any] = {
+    "shared_options": variances.DEFAULTS,
+    "null_options": variances.null_options,
+    "cost": 4,
+}
 _ANYWHERE = "one change in the mean, anywhere in the series"
 _RETURNING = "a change in the mean, also one that returns"
 

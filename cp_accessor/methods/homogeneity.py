@@ -7,7 +7,8 @@ import numpy as np
 from ..batch import Batch
 from ..checks import one_of
 from ..kernels.compile import Array
-from ..kernels.curves import centred_ranks, partial_sums, peaks
+from ..kernels.curves import partial_sums, peaks
+from ..kernels.ranks import centred_ranks, sort_keys
 from ..kernels.variance import inner
 from ..nulls import laws
 from .base import Method, Options, Scan, fisher
@@ -16,8 +17,11 @@ from .cusum import bridge_range, weighted_peak
 
 def ranks_of(batch: Batch) -> tuple[Array, Array]:
     """Give twice the mid-ranks less their mean, and their variance."""
-    rows = batch.raw_rows(fill=np.inf)
-    return centred_ranks(rows, np.argsort(rows, axis=1), batch.n)
+    rows = batch.raw_rows()
+    mask = 2 ** rows.shape[1].bit_length() - 1
+    keys = sort_keys(rows, batch.n, mask)
+    keys.sort(axis=1)
+    return centred_ranks(rows, keys, batch.n, mask)
 
 
 def _rank_persistence(batch: Batch, scan: Scan) -> Array:

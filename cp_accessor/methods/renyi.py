@@ -50,15 +50,13 @@ def _renyi(
     trim: Trim = "log",
     weight: float = 1.0,
     joint: bool | Hashable = False,
-    variance: str = "kernel",
-    kernel: str = "bartlett",
-    bandwidth: str | float = "andrews",
+    **variance: Any,
 ) -> Scan:
     n = batch.n[: batch.groups]
     if joint is False:
-        curve = variances.standardised_cusum(batch, variance, kernel, bandwidth)
+        curve = variances.standardised_cusum(batch, **variance)
     else:
-        curve = vector_cusum(channels_of(batch, True), n, variance, kernel, bandwidth)
+        curve = vector_cusum(channels_of(batch, True), n, **variance)
     first, last = _margins(trim, n)
     weigh(curve, n, weight, first, last, np.minimum(first, last) ** (weight - 0.5) / n**weight)
     return Scan.at_peak(curve)
@@ -87,6 +85,7 @@ METHODS = (
         source="Horváth, Miller and Rice (2020)",
         checks={"trim": _check_trim, "weight": between(0.5), "joint": anything, **variances.CHECKS},
         law=_law,
+        shared_options=variances.DEFAULTS,
         null_options=lambda options: (
             variances.null_options(options) | {"joint": options["joint"] is not False}
         ),

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..batch import Batch
 from . import variance as variances
 from .base import Method, Scan
 from .cusum import weighted_peak
+from .variance import standardised_cusum
 from .vector import channels_of, strongest_channel, vector_cusum
 
 
-def _slopes(
-    batch: Batch,
-    *,
-    variance: str = "kernel",
-    kernel: str = "bartlett",
-    bandwidth: str | float = "andrews",
-) -> Scan:
+def _slopes(batch: Batch, **variance: Any) -> Scan:
+    if batch.members == 1 and (batch.design is None or not len(batch.design.covariates)):
+        return weighted_peak(standardised_cusum(batch, **variance), batch.n, 0.0)
     channels, n = channels_of(batch, True), batch.n[: batch.groups]
-    scan = weighted_peak(vector_cusum(channels, n, variance, kernel, bandwidth), n, 0.0)
+    scan = weighted_peak(vector_cusum(channels, n, **variance), n, 0.0)
     if not batch.simulated:
         scan.signal = strongest_channel(channels, n, scan.split)
     return scan
@@ -31,6 +30,7 @@ METHODS = (
         assumes="stationary covariates, short memory",
         source="the scores of Horváth, Miller and Rice (2020), section 3",
         checks=variances.CHECKS,
+        shared_options=variances.DEFAULTS,
         null_options=variances.null_options,
         of_level=False,
         covariates="products",

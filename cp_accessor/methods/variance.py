@@ -20,6 +20,7 @@ WINDOWS = {
     "qs": kernels.QUADRATIC_SPECTRAL,
     "parabolic": kernels.PARABOLIC,
 }
+DEFAULTS = {"variance": "kernel", "kernel": "bartlett", "bandwidth": "andrews"}
 CHECKS = {
     "variance": one_of("kernel", "iid"),
     "kernel": one_of(*WINDOWS),

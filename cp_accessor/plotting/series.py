@@ -105,7 +105,7 @@ def plot_series(
     given = arguments | {"ci": ci} | ({} if segment else {"method": method})
     bound = inspect.signature(getattr(ChangePointAccessor(obj), task)).bind(**given)
     bound.apply_defaults()
-    request = Request.of(task, bound.arguments)
+    request = Request.of(obj, task, bound.arguments)
     if request.listed or request.joint is not False or (segment and path):
         raise ValueError(
             "plot draws one method on separate series, and has no path for segment=True."

@@ -1,0 +1,119 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.dates import num2date
+from samples import grid, nile, noise, step
+
+from cp_accessor import plot_map, plot_panel
+
+
+def render(ax):
+    np.ravel(ax)[0].figure.savefig(io.BytesIO(), dpi=40)
+
+
+def test_a_series_shows_its_levels_change_interval_and_threshold():
+    ax = plt.subplots()[1]
+    assert nile().cp.plot("snht", path=True, ax=ax) is ax
+    _, before, after, change = ax.lines
+    assert (before.get_ydata()[0], after.get_ydata()[0]) == pytest.approx(
+        (1097.75, 849.972), rel=1e-5
+    )
+    assert change.get_xdata()[0] == 1898.5
+    assert len(ax.patches) == 1
+    path, threshold = ax.figure.axes[1].lines
+    assert path.get_ydata().max() == pytest.approx(43.219, rel=1e-4)
+    assert threshold.get_ydata()[0] == pytest.approx(9.15, abs=0.2)  # the tabulated SNHT point
+
+
+@pytest.mark.parametrize("method", ["self_normalized", "darling_erdos", "pettitt"])
+def test_the_threshold_separates_significant_from_not(method):
+    for size in (0.0, 0.2, 0.3, 1):
+        series = pd.Series(noise(60, seed=1) + size * step())
+        path, threshold = series.cp.plot(method, path=True).figure.axes[1].lines
+        assert (path.get_ydata().max() > threshold.get_ydata()[0]) == series.cp.test(
+            method
+        ).significant.item()
+
+
+@pytest.mark.parametrize(
+    ("calendar", "freq", "words"),
+    [
+        ("standard", "YS", "1979-01-01"),
+        ("360_day", "YS", "1979-01-01"),
+        ("360_day", "2D", "1950-02-29"),
+    ],
+)
+def test_real_dates_and_units_on_every_calendar(calendar, freq, words):
+    ax = grid(calendar=calendar, freq=freq)[:, 0, 0].chunk().cp.plot()
+    render(ax)
+    assert words in ax.get_title()
+    assert ax.get_ylabel() == "tas [K]"
+    assert any(label.get_text().startswith("195") for label in ax.get_xticklabels())
+
+
+def test_small_multiples_with_segments_trend_and_a_dollar_sign():
+    frame = pd.DataFrame(
+        {r"$\cost$": step() + np.arange(60), "flat": 1.0, "b": step(1), "c": noise(60)}
+    )
+    axes = frame.cp.plot(segment=True, trend=True)
+    render(axes)
+    assert [ax.get_title() for ax in axes] == [
+        "1 change",
+        "not tested: constant",
+        "1 change",
+        "no changes",
+    ]
+    assert axes[0].get_ylabel() == r"$\cost$"
+    assert np.diff(axes[0].lines[1].get_ydata()).mean() == pytest.approx(1, abs=0.05)
+    with pytest.raises(ValueError, match="got 20"):
+        grid().cp.plot()
+
+
+def test_a_map_tells_untested_from_unchanged():
+    result = (
+        grid()
+        .where(lambda a: a.lon > 0)
+        .assign_attrs(units=r"$\bad$")
+        .to_dataset()
+        .cp.test(alpha=1e-3)
+    )
+    axes = plot_map(result)
+    render(axes)
+    greys, years = (mesh.get_array() for mesh in axes[0].collections)
+    np.testing.assert_array_equal(greys, result.status[0] == 0)
+    np.testing.assert_array_equal(~years.mask, result.significant[0])
+    assert sum(axes[1].collections[1].get_clim()) == 0
+
+
+def test_maps_of_curved_grids_stations_segments_and_on_cartopy():
+    crs = pytest.importorskip("cartopy.crs")
+    curved = grid().rename(lat="j", lon="i")
+    curved = curved.assign_coords(
+        lon=(curved.j + 3 * curved.i + 350) % 360 - 180, lat=2 * curved.j + curved.i
+    )
+    ax = plt.subplots(subplot_kw={"projection": crs.Robinson()})[1]
+    assert plot_map(curved.cp.segment(), ax=ax) is ax
+    render(ax)
+    assert np.ptp(plot_map(curved.cp.test(), "step").collections[0].get_coordinates()[..., 0]) < 30
+    stations = curved.stack(site=["j", "i"], create_index=False).cp.test()
+    assert len(plot_map(stations, "step").collections[0].get_offsets()) == 20
+    with pytest.raises(ValueError, match="with sel"):
+        plot_map(xr.concat([grid(), grid()], "level").cp.test())
+
+
+def test_a_panel_counts_changes_by_date_and_direction():
+    frame = pd.DataFrame(
+        np.outer(step(), [1, 1, -1]), pd.period_range("2000", periods=60, freq="Y")
+    )
+    for result in (frame.cp.test(), frame.cp.segment(), frame.to_xarray().cp.test()):
+        bars = [bar for bar in plot_panel(result).patches if bar.get_height()]
+        assert [bar.get_height() for bar in bars] == [2, -1]
+        assert num2date(bars[0].get_x() + bars[0].get_width()).year == 2030
+    assert (
+        plot_panel(pd.DataFrame(noise(60, 2)).cp.test(alpha=1e-9)).get_title()
+        == "0 of 2 tested series changed"
+    )
