@@ -104,6 +104,10 @@ def test_marked_residual_under_heteroscedastic_errors():
     errors = np.sqrt(1 + 0.5 * x**2) * noise(200, 500)
     given = {"x": x, "rng": 0, "n_resamples": 199}
     assert 0.025 <= rate(0.5 * x + errors, "marked_residual", **given) <= 0.08
+    y = noise(200, 500, seed=2)
+    for t in range(1, 200):
+        y[t] = 0.5 * y[t - 1] + np.sqrt(1 + 0.5 * y[t - 1] ** 2) * y[t]
+    assert 0.02 <= rate(y, "marked_residual", lags=1, rng=0, n_resamples=199) <= 0.075
     changed = ((after(200, 100) - 0.5) * 2 * x + errors)[:, :50]
     result = run_test(changed, "marked_residual", **(given | {"x": x[:, :50]}))
     assert result.significant.mean() > 0.9

@@ -154,12 +154,12 @@ def test_discrete_and_extreme_data(case, values):
 def test_units_do_not_matter(case):
     expected = case(pd.Series(step())).iloc[0]
     variants = [step() * 1e-12, step() * 1e12, step() + 1e8, (step() + 1e4).astype(np.float32)]
-    if case.method.covariates != "own":  # marks are one-sided: lags change sign with the series
-        variants.append(-step())
+    variants.append(-step())
     for values in variants:
         row = case(pd.Series(values)).iloc[0]
         assert np.log(row.pvalue) == pytest.approx(np.log(expected.pvalue), abs=0.02)
-        assert row.position == expected.position
+        if case.method.covariates != "own" or values[0] * step()[0] > 0:  # its marks are one-sided
+            assert row.position == expected.position
 
 
 def test_time_order_does_not_matter(case):

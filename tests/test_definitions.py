@@ -13,8 +13,9 @@ from scipy.stats import rankdata
 
 from cp_accessor import run_test
 from cp_accessor.batch import Batch
+from cp_accessor.kernels.marked import sweep
 from cp_accessor.methods.homogeneity import ranks_of
-from cp_accessor.methods.marked_residual import _BANDWIDTHS
+from cp_accessor.methods.marked_residual import candidate_bandwidths
 from cp_accessor.methods.registry import built_in
 
 KERNELS = ("bartlett", "parzen", "quadratic_spectral")
@@ -146,12 +147,25 @@ def test_marked_residual(kind, width, bandwidth):
     )
     if bandwidth == "cv":
         bandwidth = min(
-            _BANDWIDTHS,
+            candidate_bandwidths(width),
             key=lambda h: ((y - literal.nadaraya_watson(y, x, h, own=False)) ** 2).sum(),
         )
     assert (result.statistic, result.position) == pytest.approx(
         literal.marked_residual(y, x, kind, bandwidth)
     )
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_the_balanced_process_behind_the_marked_pvalue(width):
+    x, residuals = np.sort(noise(width, 30)).round(1), noise(30, 8, seed=1)
+    by_time = np.random.default_rng(0).permutation(30)
+    marks = 2.0 * (x.T[by_time, None] <= x.T).all(axis=2) - 1
+    terms = residuals[by_time, None] * marks[..., None]
+    squares = np.cumsum(terms - terms.mean(axis=0), axis=0) ** 2
+    for integrate, expected in ((False, squares.max(axis=1)), (True, squares.mean(axis=1))):
+        np.testing.assert_allclose(
+            sweep(x, residuals, by_time, integrate, True), expected, atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("calibration", ["wild", "wild_ar1"])

@@ -173,6 +173,19 @@ def test_dask_frames_are_lazy_with_the_right_meta(make, given, correction):
     assert len(lazy.query("significant").compute()) == expected.significant.sum()
 
 
+def test_row_numbers_of_partitions_do_not_order_a_group():
+    table = dd.from_pandas(long().drop(columns="month"), npartitions=3).reset_index(drop=True)
+    with pytest.raises(ValueError, match="Name the time column"):
+        table.cp.test(by="store")
+
+
+def test_any_collection_names_several_columns():
+    for names in (("s1", "s2"), wide().columns[1:3], np.array(["s1", "s2"])):
+        assert wide().cp.test(columns=names).index.tolist() == ["s1", "s2"]
+    nested = pd.concat({"north": wide()}, axis=1)
+    assert nested.cp.test(columns=("north", "s1")).index.tolist() == [("north", "s1")]
+
+
 def test_segment_on_a_dask_frame():
     result = dd.from_pandas(long(), npartitions=3).cp.segment(by="store").compute().sort_index()
     pd.testing.assert_frame_equal(result, wide().cp.segment(), check_index_type=False)

@@ -83,6 +83,11 @@ def test_other_options_simulate_once_and_the_cache_is_safe_to_damage(
     np.testing.assert_array_equal(run_test(values, "ratio", trim=0.3).pvalue, expected)
 
 
+@pytest.mark.parametrize("method", ["darling_erdos", "rescaled_range"])
+def test_a_null_that_ignores_some_options_can_still_be_simulated(method):
+    assert run_test(step()[20:40], method, variance="iid", calibration="iid").significant
+
+
 def test_a_seed_makes_a_series_independent_of_its_neighbours():
     values = noise(60, 700)
     values[:, 333] = step() / 6 + noise(60, seed=4)

@@ -14,7 +14,7 @@ from ..engine.calibrate import Nodes, nodes_for
 from ..engine.plan import Layout
 from ..nulls import store
 from . import frame_results
-from .columns import as_list, value_columns
+from .columns import value_columns
 from .covariates import split_covariates
 from .panels import find_keys
 from .request import Request
@@ -65,6 +65,12 @@ def run(obj: Any, request: Request) -> Any:
     frame = obj.to_frame() if single else obj
     empty = frame._meta
     time, by = find_keys(empty, request)
+    row_numbers = empty.index.name is None and empty.index.dtype.kind == "i"
+    if by and time is None and row_numbers and not frame.known_divisions:
+        raise ValueError(
+            "Name the time column with time=. Row numbers can start again in each partition, so "
+            "they do not order a group."
+        )
     covariates = [
         x for x in split_covariates(request.x) if not isinstance(x, pd.Series | np.ndarray)
     ]
@@ -91,9 +97,7 @@ def run(obj: Any, request: Request) -> Any:
         )
     else:
         size = max(len(names), 1) if request.joint else _COLUMNS_AT_ONCE
-        batches = [
-            as_list(names[start : start + size]) for start in range(0, max(len(names), 1), size)
-        ]
+        batches = [names[start : start + size] for start in range(0, max(len(names), 1), size)]
         parts = [
             on(frame[list(dict.fromkeys(keys + batch))].repartition(npartitions=1), batch)
             for batch in batches

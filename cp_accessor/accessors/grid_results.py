@@ -228,11 +228,11 @@ def run(obj: Grid, request: Request) -> Grid:
     if request.task != "path":
         return result
     path = result["path"].assign_attrs(attrs)
-    if isinstance(obj, xr.DataArray):
-        return path.transpose(..., *(dim for dim in obj.dims if dim in path.dims))
-    return (
-        path.to_dataset("variable").drop_vars("units", errors="ignore") if grids.stacked else result
-    )
+    like = obj if isinstance(obj, xr.DataArray) else max(obj.data_vars.values(), key=np.ndim)
+    path = path.transpose(..., *(dim for dim in like.dims if dim in path.dims))
+    if grids.stacked:
+        return path.to_dataset("variable").drop_vars("units", errors="ignore")
+    return path if isinstance(obj, xr.DataArray) else path.to_dataset()
 
 
 def _clashes(dim: Hashable, axis: TimeAxis) -> bool:

@@ -63,7 +63,9 @@ def table_for(plan: Plan) -> Table:
     listed = ", ".join(f"{name}={value!r}" for name, value in sorted(facts.items()))
     null = Null(
         key=f"{method.token or method.name}({listed})",
-        evaluate=partial(_evaluate, replace(_plain(plan, trend), options=options)),
+        evaluate=partial(
+            _evaluate, replace(_plain(plan, trend), options=method.defaults | options)
+        ),
         shortest=plan.shortest,
         reach=method.reach,
         channels=plan.members + plan.products,

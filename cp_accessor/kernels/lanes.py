@@ -64,7 +64,7 @@ def _define(operation: Any, result: Any, emit: Callable[..., Any]) -> None:
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+    return lambda builder, a, b: getattr(builder, name)(a, b)
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
@@ -214,6 +214,25 @@ def root(_typing: Any, value: Any) -> Any:
         return builder.call(sqrt, args)
 
     return _lanes(_lanes), emit
+
+
+@intrinsic
+def add_product(_typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """Give ``total + left * right``, fused where the processor can.
+
+    Nothing else is fused: LLVM would choose differently from one code path to the next, and a
+    series' last bits would depend on its neighbours.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
+        c, a, b = (
+            _widen(context, builder, *pair) for pair in zip(signature.args, args, strict=True)
+        )
+        return builder.call(fused, [a, b, c])
+
+    return _lanes(total, left, right), emit
 
 
 @intrinsic

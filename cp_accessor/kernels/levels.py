@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .compile import Array, kernel
-from .lanes import WIDTH, larger, load, longest, prefetch, repeat, root, store, where
+from .lanes import WIDTH, add_product, larger, load, longest, prefetch, repeat, root, store, where
 
 NOISELESS = 1e-26  # residual variance, as a share of the squared range, that is only rounding
 
@@ -18,7 +18,7 @@ def _split(x: Array, n: Any, centre: Any, scale: Any, given: Any) -> tuple[Any, 
     cusum, best, at, height = repeat(0.0), repeat(-1.0), repeat(1.0), repeat(0.0)
     for t in range(longest(n) - 1):
         k = t + 1.0
-        cusum += (load(x, t) - centre) * scale
+        cusum = add_product(cusum, load(x, t) - centre, scale)
         gain = where(k < n, cusum * cusum / (k * (n - k)), -1.0)
         gain = where(given == k, np.inf, gain)
         better = gain > best  # by more than rounding, which must not decide a tie
@@ -50,7 +50,8 @@ def fit_levels(
         for t in range(end):
             prefetch(tiles, (tile + 1) * len(x) + t)
             u = where(t < n, (load(x, t) - centre) * scale - where(t < at, before, after), 0.0)
-            c0, c1, c2, c3, c4 = c0 + u * u, c1 + u * u1, c2 + u * u2, c3 + u * u3, c4 + u * u4
+            c0, c1, c2 = add_product(c0, u, u), add_product(c1, u, u1), add_product(c2, u, u2)
+            c3, c4 = add_product(c3, u, u3), add_product(c4, u, u4)
             rough += where(t < n, (u - u1) * (u - u1), 0.0)
             store(running, t, rough)
             u1, u2, u3, u4 = u, u1, u2, u3

@@ -1,7 +1,7 @@
 """Nadaraya-Watson residuals and their sequential marked empirical process.
 
 Covariates are ``(covariate, value)`` arrays sorted by the first covariate, so that a kernel
-window and the set ``X <= z`` are both found within a run of neighbours.
+window lies within a run of neighbours.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .compile import Array, kernel, summing_kernel
-from .lanes import WIDTH, larger, load, repeat, store
+from .lanes import WIDTH, add_product, larger, load, repeat, store
 
 # The fourth-order kernel is negative in places. Where its weights cancel to less than this share
 # of their absolute sum, only the positive ones are used.
@@ -60,41 +60,37 @@ def fitted(x: Array, y: Array, bandwidth: float, own: bool) -> Array:
 
 
 @kernel
-def residual_tiles(x: Array, tiles: Array, bandwidth: float) -> Array:
-    """Give the residuals of many responses, held in tiles, on the same covariates."""
-    n = tiles.shape[1]
-    out, scratch = np.empty_like(tiles), np.empty(n)
-    for i in range(n):
-        start, weights = _window(x, i, bandwidth, True, scratch)
-        for tile in range(len(tiles)):
-            total = repeat(0.0)
-            for j in range(len(weights)):
-                total += weights[j] * load(tiles, tile * n + start + j)
-            store(out, tile * n + i, load(tiles, tile * n + i) - total)
-    return out
+def _marks(x: Array, i: int, otherwise: float, out: Array) -> None:
+    """Write 1 for each observed mark that value ``i`` does not exceed, and else ``otherwise``."""
+    out[:] = 1.0
+    for axis in range(len(x)):
+        row, own = x[axis], x[axis, i]
+        for j in range(len(row)):
+            out[j] = out[j] if row[j] >= own else otherwise
 
 
 @kernel
-def sweep(x: Array, residuals: Array, by_time: Array, integrate: bool, out: Array) -> None:
-    """Follow the marked sums of one tile of residuals through time, at every observed mark.
+def sweep(x: Array, residuals: Array, by_time: Array, integrate: bool, balanced: bool) -> Array:
+    """Follow the marked sums of a tile of residuals through time, at every observed mark.
 
-    ``out[t]`` gets the largest squared sum over the marks, or their mean if ``integrate``.
-    ``by_time[t]`` is the sorted position of the t-th value in time.
+    Row t of the result is the largest squared sum over the marks, or their mean if ``integrate``.
+    ``by_time[t]`` is the sorted position of the t-th value in time. With ``balanced``, residuals
+    beyond a mark count negatively instead of not at all, and each sum is tied down at the end.
     """
-    n = len(by_time)
-    sums, behind = np.zeros((n, WIDTH)), np.ones(n)
-    for t in range(n):
-        i = by_time[t]
-        start, residual = np.searchsorted(x[0], x[0, i]), load(residuals, i)
-        if len(x) > 1:
-            behind[start:] = 1.0
-            for axis in range(1, len(x)):
-                for j in range(start, n):
-                    behind[j] *= x[axis, j] >= x[axis, i]
-        for j in range(start, n):
-            store(sums, j, load(sums, j) + residual * behind[j])
-        size = repeat(0.0)
+    n, otherwise = len(by_time), -1.0 if balanced else 0.0
+    sums, drift, out = np.zeros((n, WIDTH)), np.zeros((n, WIDTH)), np.empty((n, WIDTH))
+    marks = np.empty(n)
+    for i in range(n if balanced else 0):
+        _marks(x, i, otherwise, marks)
+        share = load(residuals, i) / n
         for j in range(n):
-            square = load(sums, j) * load(sums, j)
-            size = size + square if integrate else larger(size, square)
+            store(drift, j, load(drift, j) + share * marks[j])
+    for t in range(n):
+        _marks(x, by_time[t], otherwise, marks)
+        residual, size = load(residuals, by_time[t]), repeat(0.0)
+        for j in range(n):
+            total = add_product(load(sums, j) - load(drift, j), residual, marks[j])
+            store(sums, j, total)
+            size = size + total * total if integrate else larger(size, total * total)
         store(out, t, size / n if integrate else size)
+    return out

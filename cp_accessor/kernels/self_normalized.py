@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .compile import Array, kernel
-from .lanes import WIDTH, larger, load, longest, prefetch, repeat, store, where
+from .lanes import WIDTH, add_product, larger, load, longest, prefetch, repeat, store, where
 
 
 @kernel
 def _weights(j: Any) -> tuple[Any, Any]:
-    """Give 1 / j and the sum of i^2 for i below j."""
-    return 1.0 / j, (j - 1.0) * j * (2.0 * j - 1.0) * (1.0 / 6.0)
+    """Give 1 / j, and minus the sum of i^2 for i below j."""
+    return 1.0 / j, (1.0 - j) * j * (2.0 * j - 1.0) * (1.0 / 6.0)
 
 
 @kernel
@@ -25,7 +25,7 @@ def _extend(value: Any, weights: Any, mean: Any, moment: Any, energy: Any) -> tu
     avoids the cancellation of raw power sums, and a constant stretch has exactly no energy.
     """
     tilt = (value - mean) * weights[0]
-    moved = moment - tilt * weights[1]
+    moved = add_product(moment, tilt, weights[1])
     return mean + tilt, moved, energy - tilt * (moment + moved)
 
 

@@ -14,13 +14,20 @@ from ..kernels.lanes import WIDTH
 from ..nulls.bootstrap import resampled_pvalues
 from .base import Method, Scan
 
-_BANDWIDTHS = np.geomspace(0.25, 8, 16)  # the candidates, in standard deviations of a covariate
+
+def candidate_bandwidths(covariates: int) -> Array:
+    """Give the bandwidths to choose from, in standard deviations of a covariate.
+
+    Wider ones leave so much of the regression in the residuals that the p-value suffers.
+    """
+    return np.geomspace(0.2, 2, 12) * np.sqrt(covariates)
 
 
-def cross_validate(x: Array, y: Array) -> float:
+def _cross_validate(x: Array, y: Array) -> float:
     """Choose the bandwidth with the least leave-one-out squared error."""
-    errors = [np.square(y - marked.fitted(x, y, width, False)).sum() for width in _BANDWIDTHS]
-    return float(_BANDWIDTHS[np.argmin(errors)])
+    widths = candidate_bandwidths(len(x))
+    errors = [np.square(y - marked.fitted(x, y, width, False)).sum() for width in widths]
+    return float(widths[np.argmin(errors)])
 
 
 class _Regression:
@@ -32,24 +39,34 @@ class _Regression:
         self.x, self.by_time = np.ascontiguousarray(standard[:, order]), np.argsort(order)
         self.order, self.integrate = order, kind == "cvm"
         y = y[order]
-        self.width = cross_validate(self.x, y) if isinstance(bandwidth, str) else bandwidth
-        self.fitted = marked.fitted(self.x, y, self.width, True)
-        self.residuals = y - self.fitted
+        width = _cross_validate(self.x, y) if isinstance(bandwidth, str) else bandwidth
+        self.residuals = y - marked.fitted(self.x, y, width, True)
 
-    def curves(self, residuals: Array) -> Array:
-        """Give sqrt(n) times the norm of the process at each split, for tiles of residuals."""
-        out = np.empty(residuals.shape)
-        for tile, into in zip(residuals, out, strict=True):
-            marked.sweep(self.x, tile, self.by_time, self.integrate, into)
-        return np.sqrt(out[:, :-1] / len(self.order))
+    def curve(self) -> Array:
+        """Give sqrt(n) times the norm of the paper's process, at each split."""
+        squares = self._sweep(np.ones((len(self.order), WIDTH)), balanced=False)[:, 0]
+        return np.sqrt(squares / len(self.order))
 
-    def resample(self, _which: Array, multipliers: Array) -> Array:
-        """Multiply the residuals and fit again, so that the copies carry the smoother's bias."""
-        y = self.fitted[:, None] + self.residuals[:, None] * multipliers[self.order]
-        tiles = np.ascontiguousarray(y.reshape(len(y), -1, WIDTH).swapaxes(0, 1))
-        return (
-            self.curves(marked.residual_tiles(self.x, tiles, self.width)).max(axis=1).reshape(1, -1)
-        )
+    def pvalue(self, draws: int, seed: int) -> float:
+        """Compare the balanced process with its copies under random signs on the residuals.
+
+        The paper's process drifts with the smoother's bias, which no multiplier reproduces. Tying
+        it down removes the drift, and counting both sides of a mark doubles a change in slope.
+        """
+
+        def resample(_which: Array, multipliers: Array) -> Array:
+            tiles = np.hsplit(np.sign(multipliers[self.order]), multipliers.shape[1] // WIDTH)
+            return np.hstack([self._sweep(signs, balanced=True).max(axis=0) for signs in tiles])[
+                None
+            ]
+
+        n = len(self.order)
+        observed = self._sweep(np.ones((n, WIDTH)), balanced=True).max(axis=0)[:1]
+        return float(resampled_pvalues(observed, resample, n, draws, seed)[0])
+
+    def _sweep(self, signs: Array, *, balanced: bool) -> Array:
+        tile = self.residuals[:, None] * signs
+        return marked.sweep(self.x, tile, self.by_time, self.integrate, balanced)[:-1]
 
     def marked_series(self, split: int) -> Array:
         """Give the residuals below the mark of the first covariate that shows the change best."""
@@ -69,13 +86,11 @@ def _marked_residual(batch: Batch, *, kind: str = "ks", bandwidth: str | float =
     for j in np.flatnonzero(batch.n):
         n = batch.n[j]
         fit = _Regression(rows[j, :n], covariates[:, j, :n], kind, bandwidth)
-        own = fit.curves(np.repeat(fit.residuals[None, :, None], WIDTH, axis=2))[0, :, 0]
+        own = fit.curve()
         curve[j, : n - 1] = own / batch.factor[j]
         signal[j, :n] = fit.marked_series(int(own.argmax()) + 1)
         if not batch.wants_curve:
-            pvalue[j] = resampled_pvalues(
-                own.max(keepdims=True), fit.resample, n, *batch.resampling
-            )[0]
+            pvalue[j] = fit.pvalue(*batch.resampling)
     return replace(Scan.at_peak(curve), signal=signal, pvalue=pvalue)
 
 

@@ -187,7 +187,12 @@ def _draw(
         Patch(color=_UNCHANGED, label="not significant"),
         Patch(color=_UNTESTED, label="not tested"),
     ]
-    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
+    if ax.figure.get_layout_engine() is None:  # nothing would make room for it below the map
+        ax.legend(handles=keys, loc="lower left", fontsize="small")
+    else:
+        ax.legend(
+            handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False
+        )
 
 
 def _is_longitude(coordinate: xr.DataArray) -> bool:

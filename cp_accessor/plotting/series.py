@@ -186,6 +186,10 @@ def _draw(ax: Any, x: Array, series: _Series, fields: Fields) -> None:
         ax.plot(
             x[known], fitted[known], color=BLUE, lw=2, alpha=strength, label=None if i else "fit"
         )
+        if "sd_before" in fields and len(known):
+            spread = np.std(shown[known] - fitted[known])
+            band = {"color": BLUE, "alpha": 0.15, "lw": 0, "label": None if i else "± 1 sd"}
+            ax.fill_between(x[known], fitted[known] - spread, fitted[known] + spread, **band)
     for i, (a, b) in enumerate(zip(before, after, strict=True)):
         ax.axvline(
             x[a] + (x[b] - x[a]) / 2, color=VERMILION, alpha=strength, label=None if i else "change"
