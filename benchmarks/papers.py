@@ -1,0 +1,171 @@
+"""The simulation tables of the papers, run again. Each cell is "printed / ours"."""
+
+from __future__ import annotations
+
+import numpy as np
+from common import after, arma, garch, publish, rate, run_parts
+from scipy.signal import lfilter
+
+from cp_accessor import run_test
+
+SERIES = 10_000
+FORWARD = {"method": "ratio", "direction": "forward", "calibration": "asymptotic"}
+
+#: Horváth, Horváth and Hušková (2008), Tables 1 to 7 at the 5% level, in % for rho = 0.1 to 0.9.
+RATIO = {
+    (0, 2, 200): (8.8, 8.9, 10.8, 12.0, 13.6, 15.8, 20.4, 26.5, 15.2),
+    (0, 2, 500): (6.1, 6.6, 6.7, 7.8, 8.7, 10.2, 13.3, 15.7, 24.4),
+    (0, 2, 1000): (7.2, 4.8, 5.2, 5.8, 6.2, 7.0, 9.6, 11.6, 15.2),
+    (0.5, 2, 200): (46.7, 41.4, 36.7, 32.5, 28.9, 27.1, 27.0, 30.1, 41.1),
+    (0.5, 2, 500): (77.9, 66.9, 60.8, 50.9, 40.8, 32.6, 26.3, 22.3, 26.7),
+    (0.5, 2, 1000): (94.0, 89.2, 83.8, 71.0, 59.2, 45.2, 30.6, 27.2, 21.6),
+    (1, 2, 200): (91.9, 87.2, 80.5, 72.0, 61.6, 51.6, 42.7, 38.1, 43.0),
+    (1, 2, 500): (99.9, 99.3, 98.1, 94.7, 87.7, 75.6, 57.7, 39.8, 32.1),
+    (1, 2, 1000): (100, 100, 100, 99.4, 97.4, 91.8, 75.6, 49.6, 29.0),
+    (1.5, 2, 200): (99.6, 98.7, 97.2, 93.7, 87.1, 76.4, 63.0, 50.1, 47.1),
+    (1.5, 2, 500): (100, 100, 100, 99.8, 98.9, 95.2, 83.8, 62.2, 40.2),
+    (1.5, 2, 1000): (100, 100, 100, 100, 100, 99.8, 96.4, 78.8, 46.0),
+    (0.5, 4, 200): (44.3, 39.6, 34.9, 30.8, 27.5, 25.6, 25.6, 29.4, 41.4),
+    (0.5, 4, 500): (74.4, 66.2, 56.7, 47.4, 38.3, 30.8, 24.6, 21.6, 26.0),
+    (0.5, 4, 1000): (94.2, 89.0, 81.4, 70.6, 58.0, 42.8, 31.0, 22.6, 17.6),
+    (1, 4, 200): (90.1, 84.6, 78.1, 69.3, 58.9, 49.4, 41.5, 37.5, 43.6),
+    (1, 4, 500): (99.7, 98.8, 97.2, 92.7, 84.6, 72.1, 55.0, 39.1, 31.8),
+    (1, 4, 1000): (100, 100, 99.8, 99.6, 98.0, 90.4, 73.0, 46.4, 27.8),
+    (1.5, 4, 200): (99.3, 98.3, 96.8, 92.2, 85.4, 75.3, 62.4, 50.5, 48.3),
+    (1.5, 4, 500): (100, 100, 99.9, 99.5, 98.2, 93.1, 80.8, 60.1, 40.2),
+    (1.5, 4, 1000): (100, 100, 100, 100, 100, 99.4, 94.4, 73.2, 38.6),
+}
+#: Their Tables 8 and 9, for steps 0, 0.5, 1 and 1.5.
+RATIO_GARCH = {
+    ((1, 0.1, 0.1), 200): (7.0, 49.9, 96.2, 99.7),
+    ((1, 0.1, 0.1), 500): (6.0, 100, 100, 100),
+    ((1, 0.1, 0.1), 1000): (6.0, 96.2, 100, 100),
+    ((0.5, 0.1, 0.7), 200): (7.1, 37.2, 84.2, 98.5),
+    ((0.5, 0.1, 0.7), 500): (6.0, 66.3, 99.0, 100),
+    ((0.5, 0.1, 0.7), 1000): (6.4, 89.2, 99.8, 100),
+}
+#: Boutahar and Reboul (2024), for n = 50, 100, 200, 500: (a1, b0, b1, sigma), then BR and LN.
+SMOOTH = {
+    (-0.3, 0, -0.3, 1): ((2.55, 3.25, 3.45, 4.6), (0.05, 0, 0.05, 0.15)),
+    (0, 0, 0, 1): ((2.2, 3.75, 3.3, 3.55), (0.05, 0.05, 0.05, 0.35)),
+    (0.3, 0, 0.3, 1): ((2.45, 4.1, 4.85, 5.15), (0.15, 0.4, 0.45, 0.95)),
+    (0.5, 0, 0.5, 1): ((2.35, 4.85, 4.9, 5.4), (0.5, 0.75, 1.5, 1.73)),
+    (0.6, 0, 0.6, 1): ((3.2, 5.2, 7.25, 6.55), (1.25, 2.05, 3.05, 4.05)),
+    (0.7, 0, 0.7, 1): ((3.9, 6.8, 7, 6.93), (2.7, 3.9, 6.3, 8.6)),
+    (0.8, 0, 0.8, 1): ((4.5, 9.15, 12.45, None), (6.65, 13.3, 18.3, None)),
+    (0, 1, 0, 1): ((36.05, 79.1, 99.1, 100), (3.85, 32.3, 84.65, 100)),
+    (0, 0, 0, 0.5): ((1.8, 2.9, 2.9, 4), (0.4, 8.2, 46.35, 97)),
+    (0.3, 0, 0.4, 1): ((23.1, 57.15, 88.3, 99.85), (6.85, 32.05, 70.45, 99.3)),
+}
+
+
+def _cell(printed: float | None, ours: float) -> str:
+    return f"{'-' if printed is None else f'{printed:g}'} / {ours:.1f}"
+
+
+def self_normalized() -> None:
+    """Table 1 of Pešta and Wendler."""
+    printed = {
+        "sup": (1.209, 1.394, 1.571, 1.783, 1.966),
+        "integral": (5.700, 7.166, 8.807, 10.598, 11.755),
+    }
+    levels, rows = (0.9, 0.95, 0.975, 0.99, 0.995), []
+    for kind, points in printed.items():
+        draws = [
+            run_test(arma(1000, 20_000), kind=kind, calibration="asymptotic").statistic
+            for _ in range(20)
+        ]
+        ours = np.quantile(draws, levels)
+        rows.append(
+            [
+                "Q" if kind == "sup" else "R",
+                *(f"{a:.3f} / {b:.3f}" for a, b in zip(points, ours, strict=True)),
+            ]
+        )
+    publish("pesta-wendler", ["", *(f"{level:.1%}" for level in levels)], rows)
+
+
+def ratio() -> None:
+    """The tables of the ratio paper."""
+    rhos = np.arange(1, 10) / 10
+    noise = {(n, rho): arma(n, SERIES // 2, [rho]) for n in (200, 500, 1000) for rho in rhos}
+    rows = [
+        [
+            step,
+            f"n/{part}" if step else "",
+            n,
+            *(
+                _cell(p, rate(noise[n, rho] + step * after(n, n // part), **FORWARD))
+                for rho, p in zip(rhos, printed, strict=True)
+            ),
+        ]
+        for (step, part, n), printed in RATIO.items()
+    ]
+    publish(
+        "ratio",
+        ["Step", "At", "n", *(f"φ = {rho}" for rho in rhos)],
+        [[str(row[0]), *row[1:]] for row in rows],
+    )
+    steps = (0, 0.5, 1, 1.5)
+    rows = [
+        [
+            str(model),
+            n,
+            *(
+                _cell(p, rate(garch(n, SERIES // 2, *model) + step * after(n, n // 2), **FORWARD))
+                for step, p in zip(steps, printed, strict=True)
+            ),
+        ]
+        for (model, n), printed in RATIO_GARCH.items()
+    ]
+    publish("ratio-garch", ["GARCH", "n", *(f"Step {step}" for step in steps)], rows)
+
+
+def smooth() -> None:
+    """The tables of the smooth paper."""
+    lengths, rows = (50, 100, 200, 500), []
+    for (a1, b0, b1, sigma), printed in SMOOTH.items():
+        data = []
+        for n in lengths:
+            first = arma(n // 2, SERIES, [a1])
+            shocks = b0 + sigma * arma(n // 2, SERIES)
+            data.append(
+                np.vstack([first, lfilter([1], [1, -b1], shocks, axis=0, zi=b1 * first[-1:])[0]])
+            )
+        for given, cells in zip(
+            ({"method": "smooth", "basis": "hermite"}, {"method": "lee_na"}), printed, strict=True
+        ):
+            ours = [rate(values, calibration="asymptotic", **given) for values in data]
+            rows.append(
+                [f"{a1}, {b0}, {b1}, {sigma}", f"`{given['method']}`", *map(_cell, cells, ours)]
+            )
+    publish("smooth", ["a1, b0, b1, sigma", "Test", *(f"n = {n}" for n in lengths)], rows)
+
+
+def renyi() -> None:
+    """The setting of Figure 5.2 of the Rényi paper: a step after n^(1/4) of 500 values."""
+    models = {
+        "independent": arma(500, SERIES),
+        "GARCH": garch(500, SERIES, 0.5, 0.1, 0.7),
+        "AR(1)": arma(500, SERIES, [0.5]),
+        "ARMA(2,2)": arma(500, SERIES, [0.4, -0.03], [0.5, -0.6]),
+    }
+    methods = ("renyi", "hidalgo_seo", "darling_erdos", "cusum")
+    rows = [
+        [
+            name,
+            *(
+                " / ".join(
+                    f"{rate(values + step * after(500, 4), m, calibration='asymptotic'):.1f}"
+                    for step in (0, 2)
+                )
+                for m in methods
+            ),
+        ]
+        for name, values in models.items()
+    ]
+    publish("renyi", ["Size / power for a step of 2", *(f"`{m}`" for m in methods)], rows)
+
+
+if __name__ == "__main__":
+    run_parts(self_normalized, ratio, smooth, renyi)

@@ -1,0 +1,138 @@
+"""`segment` beside ruptures and skchange: false alarms, recovery, annotated series and speed."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import ruptures
+import xarray as xr
+from common import ROOT, Array, after, ar1, publish, run_parts, seconds
+from skchange.detectors import PELT, SeededBinarySegmentation
+
+import cp_accessor  # noqa: F401
+
+TCPD = ROOT.parent / "shared" / "data" / "tcpd"
+
+
+def segment(values: Array) -> Any:
+    """Segment the columns at the default settings."""
+    return xr.DataArray(values, dims=["time", "series"]).cp.segment()
+
+
+def _ruptures(search: Any) -> Callable[[Array], Sequence[int]]:
+    """A ruptures search on standardised data, with the penalty 3 log n."""
+    return lambda x: search.fit((x - x.mean()) / x.std()).predict(pen=3 * np.log(len(x)))[:-1]
+
+
+def _skchange(detector: Any) -> Callable[[Array], Sequence[int]]:
+    return lambda x: list(detector().fit_predict(((x - x.mean()) / x.std())[:, None]))
+
+
+PEERS = {
+    "ruptures PELT": _ruptures(ruptures.KernelCPD("linear")),  # PELT on the L2 cost, compiled
+    "ruptures binary segmentation": _ruptures(ruptures.Binseg("l2", jump=1)),
+    "skchange PELT": _skchange(PELT),
+    "skchange seeded": _skchange(SeededBinarySegmentation),
+}
+
+
+def false_alarms() -> None:
+    """The share of series without a change in which any is reported."""
+    cases = list(itertools.product((100, 500), (0, 0.5, 0.7, 0.9)))
+    data = [ar1(n, 10_000, phi) for n, phi in cases]
+    rows = [
+        ["`segment`", *(100 * float((segment(values).n_changes > 0).mean()) for values in data)]
+    ]
+    for name, find in PEERS.items():
+        rows.append(
+            [name, *(100 * np.mean([len(find(x)) > 0 for x in values.T[:300]]) for values in data)]
+        )
+    publish(
+        "segment-size", ["% with any change", *(f"n = {n}, φ = {phi}" for n, phi in cases)], rows
+    )
+
+
+def recovery() -> None:
+    """The share of series in which exactly the true changes are found."""
+    pulse = segment(ar1(100, 10_000, 0.3) + 3 * (after(100, 33) - after(100, 66)))
+    right = (pulse.n_changes == 2) & (abs(pulse.position[:, :2] - [33, 66]) <= 3).all("change")
+    five = (
+        segment(ar1(600, 10_000, 0.3) + 2.5 * (np.arange(600) // 100 % 2)[:, None]).n_changes == 5
+    )
+    rows = [
+        [
+            "Middle third raised by 3 sigma, n = 100: exactly two, each within 3 steps",
+            100 * float(right.mean()),
+        ],
+        ["Five alternating 2.5-sigma steps, n = 600: exactly five", 100 * float(five.mean())],
+    ]
+    publish("segment-recovery", ["φ = 0.3", "%"], rows)
+
+
+def covering(truth: Sequence[int], found: Sequence[int], n: int) -> float:
+    """The covering of one partition by another (van den Burg and Williams 2020)."""
+    ours = list(itertools.pairwise([0, *found, n]))
+    return sum(
+        (b - a) / n * max(max(min(b, d) - max(a, c), 0) / (max(b, d) - min(a, c)) for c, d in ours)
+        for a, b in itertools.pairwise([0, *truth, n])
+    )
+
+
+def annotated() -> None:
+    """Mean covering on the univariate series of the Turing Change Point Dataset at hand."""
+    if not TCPD.is_dir():
+        print("The annotated series are absent; skipped.")
+        return
+    finders = {
+        "`segment`": lambda x: pd.Series(x).cp.segment().position.tolist(),
+        **PEERS,
+        "no change": lambda _: [],
+    }
+    scores = []
+    for name, marks in json.loads((TCPD / "annotations.json").read_text()).items():
+        series = json.loads((TCPD / f"{name}.json").read_text())["series"]
+        if len(series) == 1:
+            x = pd.Series(series[0]["raw"], dtype=float).interpolate().to_numpy()
+            found = [find(x) for find in finders.values()]
+            scores.append(
+                [
+                    np.mean([covering(truth, own, len(x)) for truth in marks.values()])
+                    for own in found
+                ]
+            )
+    publish(
+        "segment-covering",
+        ["", *finders],
+        [[f"Mean of {len(scores)} series", *(f"{s:.3f}" for s in np.mean(scores, axis=0))]],
+    )
+
+
+def speed() -> None:
+    """Time for each series against ruptures, and growth with the length."""
+    values = ar1(500, 10_000, 0.3) + 2 * after(500, 200) * (np.arange(10_000) % 2)
+    ours = seconds(lambda: segment(values)) / 10_000
+    theirs = seconds(lambda: [PEERS["ruptures PELT"](x) for x in values.T[:200]]) / 200
+    rows = [
+        [
+            'Times faster for each series than ruptures\' `KernelCPD("linear")`, 500 by 10,000',
+            f"{theirs / ours:.0f}",
+        ]
+    ]
+    for n in (10**4, 10**5, 10**6):
+        long = ar1(n, 1, 0.3) + 2 * (np.arange(n) * 10 // n % 2)[:, None]
+        rows.append(
+            [
+                f"Nanoseconds a value, one series of {n:,}",
+                f"{seconds(lambda v=long: segment(v)) / n * 1e9:.0f}",
+            ]
+        )
+    publish("segment-speed", ["`segment`", ""], rows)
+
+
+if __name__ == "__main__":
+    run_parts(false_alarms, recovery, annotated, speed)
