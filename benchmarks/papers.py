@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from common import after, arma, garch, publish, rate, run_parts
+import pandas as pd
+import statsmodels.api as sm
+from common import ROOT, after, arma, garch, publish, rate, run_parts
 from scipy.signal import lfilter
 
 from cp_accessor import run_test
@@ -61,6 +63,33 @@ SMOOTH = {
 
 def _cell(printed: float | None, ours: float) -> str:
     return f"{'-' if printed is None else f'{printed:g}'} / {ours:.1f}"
+
+
+def real_data() -> None:
+    """The Nile, and the bank regression if its files are at hand."""
+    flow = sm.datasets.nile.load_pandas().data.volume
+    cases = {
+        "R": {},
+        "Q": {"kind": "sup"},
+        "Pettitt": {"method": "pettitt"},
+        "SNHT": {"method": "snht"},
+        "Buishand range": {"method": "buishand"},
+        "Buishand U": {"method": "buishand", "kind": "u"},
+    }
+    statistics = [f"{flow.cp.test(**given).statistic.item():.8g}" for given in cases.values()]
+    publish("nile", list(cases), [statistics])
+    data = ROOT.parent / "shared" / "data"
+    if data.is_dir():
+        banks, factors = (
+            pd.read_csv(data / name, index_col="date") for name in ("banks.csv", "ff.csv")
+        )
+        excess = (banks.Banks - factors.pop("RF"))["2005-01-04":"2008-10-10"]
+        result = excess.cp.expanding(
+            "renyi", "2008-09-12", x=factors, variance="iid", calibration="asymptotic"
+        )
+        ends = ("2008-09-12", "2008-09-30", "2008-10-10")
+        rows = [[end, f"{result.statistic[end]:.4f}", f"{result.pvalue[end]:.3g}"] for end in ends]
+        publish("banks", ["Window ends", "Statistic", "p"], rows)
 
 
 def self_normalized() -> None:
@@ -168,4 +197,4 @@ def renyi() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(self_normalized, ratio, smooth, renyi)
+    run_parts(real_data, self_normalized, ratio, smooth, renyi)

@@ -18,7 +18,7 @@ Resample = Callable[[Array, Array], Array]
 
 ROUND = 32  # draws made at a time
 _REMEMBERED_LENGTH = 2000  # up to which the draws are kept for the next slab: 32 MB at most
-_ENOUGH = 25  # exceedances that settle a p-value, to within a fifth of itself
+_ENOUGH = 20  # exceedances that settle a p-value, to about a fifth of itself
 
 
 def _draw(seed: int, start: int, length: int) -> Array:

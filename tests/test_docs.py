@@ -1,0 +1,71 @@
+"""Every example in the manual, and every notebook, runs."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import iris_sample_data
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from samples import nile
+
+import cp_accessor
+from cp_accessor.cli.main import main
+from cp_accessor.methods.registry import built_in
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+@pytest.mark.filterwarnings("ignore:.*[Zz]arr")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(compile(block, str(page), "exec"), namespace)
+    assert "cp_accessor" in namespace  # so that a reader can start from this page
+
+
+def test_command_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nile().to_csv("nile.csv")
+    shutil.copy(Path(iris_sample_data.path) / "A1B_north_america.nc", tmp_path)
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("cp-accessor ")
+    ]
+    assert len(commands) >= 3
+    assert [main(command) for command in commands] == [0] * len(commands)
+
+
+def test_links_lead_somewhere_and_every_name_is_documented():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    api, choosing = (
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "choosing.md")
+    )
+    assert [name for name in cp_accessor.__all__ if name not in api] == []
+    assert [name for name in built_in() if f"`{name}`" not in choosing] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run_and_show_their_figures(path, tmp_path):
+    def figures(notebook):
+        return sum(
+            "image/png" in out.get("data", {})
+            for cell in notebook.cells
+            for out in cell.get("outputs", [])
+        )
+
+    notebook = nbformat.read(path, as_version=4)
+    stored = figures(notebook)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert figures(notebook) == stored > 0
