@@ -151,6 +151,11 @@ def test_discrete_and_extreme_data(case, values):
     assert np.isfinite(row.step)
 
 
+def test_values_at_the_ends_of_the_floats_are_not_tested(case):
+    frame = pd.DataFrame({"huge": 1e308 + 1e306 * noise(60), "tiny": 1e-320 * noise(60)})
+    assert case(frame, **case.without_lags(60)).status.tolist() == ["infinite", "constant"]
+
+
 def test_units_do_not_matter(case):
     expected = case(pd.Series(step())).iloc[0]
     variants = [step() * 1e-12, step() * 1e12, step() + 1e8, (step() + 1e4).astype(np.float32)]

@@ -48,7 +48,7 @@ def test_a_design_is_fitted_together_with_the_staircase():
     np.testing.assert_allclose(found[0], expected - expected.mean(), atol=1e-6)
 
 
-@pytest.mark.parametrize(("n", "phi"), itertools.product((100, 500), (0, 0.5, 0.7)))
+@pytest.mark.parametrize(("n", "phi"), list(itertools.product((100, 500), (0, 0.5, 0.7))))
 def test_alpha_is_the_chance_of_any_change(n, phi):
     assert 0.03 <= (segment(ar1(n, 3000, phi)).n_changes > 0).mean() <= 0.075
 
@@ -125,6 +125,10 @@ def test_spread_and_distribution():
     assert both.sd_after[:, 1].median() == pytest.approx(3, rel=0.1)
     for kind in ("spread", "distribution"):
         assert 0.03 <= (segment(ar1(200, 2000, 0.5), kind=kind).n_changes > 0).mean() <= 0.075
+
+
+def test_values_whose_sum_overflows_give_no_change():
+    assert segment(1e308 + 1e306 * noise(60, 3)).n_changes.max() == 0
 
 
 def test_a_random_walk_warns():

@@ -100,9 +100,9 @@ def prepare(
             raise ValueError("The input has missing values, which nan_policy='raise' refuses.")
         prepared.exclude(MISSING, gaps & (n > 0))
     prepared.exclude(EMPTY, n == 0)
-    prepared.exclude(INFINITE, np.isinf(low) | np.isinf(high))
+    prepared.exclude(INFINITE, ~np.isfinite(prepared.offset + (high - low)))  # or they overflow
     prepared.exclude(TOO_SHORT, n < max(settings.min_obs, plan.shortest))
-    prepared.exclude(CONSTANT, low == high)
+    prepared.exclude(CONSTANT, np.isinf(batch.factor[: batch.size]))  # one over the range
     if failed is not None:
         prepared.exclude(SINGULAR, failed)
     batch.design = _design(slab, regressors, members, plan)

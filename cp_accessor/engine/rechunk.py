@@ -53,10 +53,15 @@ def whole_series(array: Any, chunks: Chunks) -> Any:
     waiting = array.shape[0] * math.prod(map(max, array.chunks[1:])) * array.dtype.itemsize
     if len(array.chunks[0]) == 1 or waiting <= HELD_BYTES or _has_client():
         return array.rechunk(chunks)
-    # Every block reads from every file, so many thin slices of time are joined first.
-    steps = max(array.chunks[0])
-    joined = steps * (BLOCK_VALUES * array.shape[0] * array.dtype.itemsize // waiting // steps)
-    return _rechunk_on_disk(array.rechunk({0: joined}) if joined > 2 * steps else array, chunks)
+    steps, step_bytes = max(array.chunks[0]), waiting // array.shape[0]
+    joined = BLOCK_VALUES * array.dtype.itemsize // (steps * step_bytes)
+    if joined > 2:  # every block reads from every file, so thin slices of time are joined first
+        array = array.rechunk({0: joined * steps})
+    elif steps * step_bytes > HELD_BYTES:  # and huge ones are split, in space
+        array = array.rechunk(
+            dict.fromkeys(range(1, array.ndim), "auto"), block_size_limit=HELD_BYTES
+        )
+    return _rechunk_on_disk(array, chunks)
 
 
 def _has_client() -> bool:

@@ -24,7 +24,8 @@ def _best_split(sums: Array, start: int, stop: int, margin: int, gains: Array) -
             k = float(margin + i)
             gains[i] += (inner[i] - base - k * mean) ** 2 / (k * (size - k))
     # Gains are not negative, so their bits order as they do, and an integer maximum vectorises.
-    bits, highest, at = gains.view(np.int64), 0, 0
+    bits = gains.view(np.int64)
+    highest, at = bits[0], 0
     for i in range(splits):
         highest = max(highest, bits[i])
     while bits[at] < highest - 4096:  # within rounding, the first of a tie
