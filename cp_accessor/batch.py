@@ -13,6 +13,11 @@ from .kernels.lanes import WIDTH
 from .kernels.levels import fit_levels
 
 
+def debiased(lag1: Array, n: Array) -> Array:
+    """Remove the first-order bias of a lag-1 autocorrelation taken around two levels."""
+    return lag1 + (3 + 6 * lag1) / n
+
+
 @dataclass
 class Levels:
     """Two levels fitted to each series. All but ``split`` is in the batch's standard units."""

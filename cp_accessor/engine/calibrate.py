@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..batch import Batch
+from ..batch import Batch, debiased
 from ..errors import ColumnError
 from ..kernels.compile import Array
 from ..kernels.noise import wild_copies
@@ -171,9 +171,8 @@ def _wild(
     """Run the wild bootstrap of Pešta and Wendler on some groups of a batch."""
     n, design, length, members = batch.n, batch.design, batch.tiles.shape[1], batch.members
     phi = np.zeros(batch.size)
-    if plan.calibration == "wild_ar1":  # less the estimate's first-order bias around two levels
-        lag1 = batch.levels.lag1
-        phi = np.clip(lag1 + (3 + 6 * lag1) / n, -0.98, 0.98)
+    if plan.calibration == "wild_ar1":
+        phi = np.clip(debiased(batch.levels.lag1, n), -0.98, 0.98)
     if design is not None:
         seasons, regressors = batch.compact(design.seasons), batch.compact(design.regressors)
     plain = _plain(plan, plan.settings.trend)

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ..batch import debiased
 from ..kernels.compile import Array
 
 
@@ -37,7 +38,7 @@ def date_interval(
     estimates makes it too narrow, because a change that was found has an overestimated step and
     an underestimated persistence. So both are moved the safe way by their standard errors.
     """
-    phi = lag1 + (3 + 6 * lag1) / sample  # less its first-order bias
+    phi = debiased(lag1, sample)
     phi = np.clip(phi + 0.5 * np.sqrt((1 - lag1**2) / sample), 0.0, 0.99)
     long_run = variance * (1 + phi) / (1 - phi)
     error = long_run * n / (split * (n - split))
