@@ -12,11 +12,11 @@ from samples import ar1, noise
 from scipy.stats import rankdata
 
 from cp_accessor import run_test
-from cp_accessor.batch import Batch
 from cp_accessor.kernels.marked import sweep
 from cp_accessor.methods.homogeneity import ranks_of
 from cp_accessor.methods.marked_residual import candidate_bandwidths
 from cp_accessor.methods.registry import built_in
+from cp_accessor.series.batch import Batch
 
 KERNELS = ("bartlett", "parzen", "quadratic_spectral")
 VARIANCES = [{"variance": "iid"}, *({"kernel": k} for k in KERNELS), {"bandwidth": 4.5}]

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import DATA, grid, needs_data, never_compute, noise
 
-from cp_accessor.engine import rechunk
-from cp_accessor.engine.arrays import ArrayWork
+from cp_accessor.execution import rechunk
+from cp_accessor.execution.arrays import ArrayWork
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*[Zz]arr")
 

@@ -5,11 +5,11 @@ from samples import never_compute, noise, step
 from scipy import stats
 
 from cp_accessor import run_test
-from cp_accessor.engine.corrections import adjust
 from cp_accessor.nulls import laws, store
 from cp_accessor.nulls.bootstrap import resampled_pvalues
 from cp_accessor.nulls.fitting import fit_node
 from cp_accessor.nulls.reading import Reader
+from cp_accessor.questions.corrections import adjust
 
 
 @pytest.mark.parametrize(

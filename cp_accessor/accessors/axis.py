@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from ..engine.plan import Plan
-from ..engine.sources import Clock, Selection
+from ..execution.sources import Clock, Selection
 from ..kernels.compile import Array
+from ..questions.plan import Plan
 from .dates import read_text
 
 

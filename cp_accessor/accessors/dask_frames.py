@@ -10,9 +10,9 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from ..engine.calibrate import Nodes, nodes_for
-from ..engine.plan import Layout
 from ..nulls import store
+from ..questions.calibrate import Nodes, nodes_for
+from ..questions.plan import Layout
 from . import frame_results
 from .columns import value_columns
 from .covariates import split_covariates

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.arrays import ArrayWork
-from ..engine.corrections import adjust
-from ..engine.jobs import LABELLED, Fields, Job
-from ..engine.plan import Plan
-from ..engine.runner import run as run_job
-from ..engine.settings import Settings
-from ..engine.sources import WindowSource
+from ..execution.arrays import ArrayWork
+from ..execution.runner import run as run_job
+from ..execution.sources import WindowSource
 from ..kernels.compile import Array
+from ..questions.corrections import adjust
+from ..questions.jobs import LABELLED, Fields, Job
+from ..questions.plan import Plan
+from ..questions.settings import Settings
 from .covariates import covariate_name, split_covariates
 from .fields import CATEGORIES, in_order
 from .panels import Panel, Wide, find_panel, named_levels
@@ -62,7 +62,7 @@ class _Work:
         return run_job(self.job, self.source, self.panel.name, inside_task=self.inside_task)
 
     def _on_cluster(self) -> Fields:
-        from ..engine.cluster import run_on_cluster
+        from ..execution.cluster import run_on_cluster
 
         panel = self.panel
         if not isinstance(panel, Wide):

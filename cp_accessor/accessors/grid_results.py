@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..engine.arrays import ArrayWork, is_lazy
-from ..engine.corrections import adjust_family
-from ..engine.jobs import LABELLED, LEVELS, Fields
-from ..engine.plan import Plan
-from ..engine.segmenting import SPREADS
+from ..execution.arrays import ArrayWork, is_lazy
 from ..kernels.compile import Array
+from ..questions.corrections import adjust_family
+from ..questions.jobs import LABELLED, LEVELS, Fields
+from ..questions.plan import Plan
+from ..questions.segment import SPREADS
 from .axis import TimeAxis
 from .covariates import covariate_name, split_covariates
 from .fields import CATEGORIES, MEANINGS, in_order
@@ -79,7 +79,7 @@ class _Labels:
 
 def _take(table: Array, index: Any) -> Any:
     if is_lazy(index):
-        from ..engine.lazy import take_lazily
+        from ..execution.lazy import take_lazily
 
         return take_lazily(table, index)
     return np.asarray(table[index], table.dtype)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..engine.sources import ArraySource, Clock, GroupSource, Source
 from ..errors import unknown
+from ..execution.sources import ArraySource, Clock, GroupSource, Source
 from ..kernels.compile import Array
 from .axis import TimeAxis, is_date_like, readable, refuse_missing, repeated_label
 from .columns import (

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..checks import count_from
-from ..engine.jobs import Job, PathJob, TestJob
-from ..engine.plan import Layout, Plan, make_plans, plan_for
-from ..engine.segmenting import SegmentJob
-from ..engine.settings import Settings
-from ..engine.sources import Clock
+from ..execution.sources import Clock
 from ..methods.registry import find
 from ..methods.segment import SEGMENT
+from ..questions.jobs import Job, PathJob, TestJob
+from ..questions.plan import Layout, Plan, make_plans, plan_for
+from ..questions.segment import SegmentJob
+from ..questions.settings import Settings
 from .axis import TimeAxis
 
 _SETTINGS = {field.name for field in fields(Settings)}

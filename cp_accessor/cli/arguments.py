@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..engine.corrections import PROCEDURES
 from ..methods.registry import built_in
+from ..questions.corrections import PROCEDURES
 
 #: Flags that go to `test` or `segment` under the same name.
 SHARED = (

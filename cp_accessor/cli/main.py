@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..engine.runner import watched
 from ..errors import ChangePointWarning, require
+from ..execution.runner import watched
 from ..methods.registry import list_methods
 from . import inputs, outputs
 from .arguments import SHARED, option_names, parse

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import Check
 from ..kernels.compile import Array
 from ..kernels.curves import peaks
+from ..series.batch import Batch
 
 Options = dict[str, Any]
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import anything, is_count
 from ..errors import ColumnError
 from ..kernels.compile import Array
+from ..series.batch import Batch
 from .base import Method, Scan
 
 _RETURNS = (

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import between, is_count, is_number, refusal
 from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks, weigh
 from ..nulls import laws
+from ..series.batch import Batch
 from . import variance as variances
 from .base import SHORTEST, Method, Options, Scan
 from .variance import Smoother, standardised_cusum

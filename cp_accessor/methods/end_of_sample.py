@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import anything
 from ..kernels.end_of_sample import window_statistics
+from ..series.batch import Batch
 from ..status import OK, TOO_SHORT
 from .base import Method, Options, Scan
 

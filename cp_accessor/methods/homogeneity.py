@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import one_of
 from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks
 from ..kernels.ranks import centred_ranks, sort_keys
 from ..kernels.variance import inner
 from ..nulls import laws
+from ..series.batch import Batch
 from .base import Method, Options, Scan, fisher
 from .cusum import bridge_range, weighted_peak
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..batch import Batch
 from ..kernels.compile import Array
+from ..series.batch import Batch
 from .base import Method, Scan
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import between, is_count, is_number, refusal
 from ..kernels.curves import partial_sums, peaks
 from ..kernels.variance import inner
 from ..nulls import laws
+from ..series.batch import Batch
 from .base import Method, Options, Scan
 from .vector import strongest_channel
 

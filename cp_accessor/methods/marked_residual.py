@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import between, one_of
 from ..kernels import marked
 from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..nulls.bootstrap import resampled_pvalues
+from ..series.batch import Batch
 from .base import Method, Scan
 
 

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import between, one_of
 from ..kernels import fluctuation
 from ..kernels.compile import Array
 from ..kernels.curves import peaks
+from ..series.batch import Batch
 from .base import SHORTEST, Method, Options, Scan, fisher
 
 _KINDS = {"sup": fluctuation.SUP, "range": fluctuation.RANGE, "variance": fluctuation.VARIANCE}

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import anything, between, is_count, one_of, refusal
 from ..kernels.compile import Array
 from ..kernels.curves import weigh
 from ..nulls import laws
+from ..series.batch import Batch
 from . import variance as variances
 from .base import SHORTEST, Method, Options, Scan
 from .vector import channels_of, vector_cusum

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import one_of
 from ..kernels.compile import Array
 from ..kernels.segmentation import ladders
 from ..kernels.staircase import clip_spikes, remove_design, staircases
 from ..kernels.variance import inner
+from ..series.batch import Batch
 from .base import Method, Scan
 from .homogeneity import ranks_of
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import one_of
 from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks
 from ..kernels.fluctuation import SUP, fluctuations
 from ..kernels.self_normalized import squared_ratios
+from ..series.batch import Batch
 from .base import Method, Scan, fisher
 from .joint_step import JOINT_STEP
 

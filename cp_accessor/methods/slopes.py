@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..batch import Batch
+from ..series.batch import Batch
 from . import variance as variances
 from .base import Method, Scan
 from .cusum import weighted_peak

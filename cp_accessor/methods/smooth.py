@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import between, count_from, one_of
 from ..kernels import smooth as kernels
 from ..kernels.compile import Array
 from ..kernels.variance import inner
 from ..nulls import laws
+from ..series.batch import Batch
 from . import variance as variances
 from .base import Method, Options, Scan
 from .homogeneity import ranks_of

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..batch import Batch
 from ..checks import between, one_of
 from ..kernels import variance as kernels
 from ..kernels.compile import Array
 from ..kernels.curves import partial_sums
+from ..series.batch import Batch
 from .base import Options
 
 WINDOWS = {

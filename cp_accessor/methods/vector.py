@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..batch import Batch
 from ..kernels.compile import Array
 from ..kernels.variance import step_forms
+from ..series.batch import Batch
 from .variance import Smoother
 
 

@@ -17,11 +17,11 @@ from ..accessors.frame_results import decide
 from ..accessors.grids import find_grids
 from ..accessors.panels import find_panel
 from ..accessors.request import Request
-from ..engine.jobs import Fields, Job, PathJob
-from ..engine.runner import run
-from ..engine.single import fitted_lines, threshold
-from ..engine.sources import ArraySource, Source, WindowSource
+from ..execution.runner import run
+from ..execution.sources import ArraySource, Source, WindowSource
 from ..kernels.compile import Array
+from ..questions.jobs import Fields, Job, PathJob
+from ..questions.single import fitted_lines, threshold
 from ..status import OK, STATUSES
 from .style import BLUE, GREEN, GREY, VERMILION, literal, pyplot, with_units
 

@@ -7,16 +7,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..batch import Batch, Levels
+from ..execution.sources import Slab
 from ..kernels.compile import Array
 from ..methods.base import Scan
+from ..series.batch import Batch, Levels
+from ..series.prepare import Prepared, prepare, regress
 from ..status import CALIBRATIONS, OK, SINGULAR
 from .calibrate import pvalues, trend_stand_in
 from .intervals import date_interval
 from .notes import Notes
 from .plan import Plan
-from .prepare import Prepared, prepare, regress
-from .sources import Slab
 
 Fields = dict[str, Any]
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..batch import Batch, Design, JointFit
+from ..execution.sources import Slab
 from ..kernels import regression
 from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
+from ..questions.plan import Plan
+from ..series.batch import Batch, Design, JointFit
 from ..status import CONSTANT, EMPTY, INFINITE, MISSING, OK, SINGULAR, TOO_SHORT
 from .models import fit_models
-from .plan import Plan
-from .sources import Slab
 
 # Own lags absorb a large step. Where the step's F in the joint fit passes this, which noise does
 # less than once in a thousand, the lags' coefficients are taken from that fit.

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..kernels.compile import Array
 from ..nulls import store
-from .calibrate import Nodes, nodes_for
-from .jobs import Fields
+from ..questions.calibrate import Nodes, nodes_for
+from ..questions.jobs import Fields
 from .rechunk import series_chunks, whole_series
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .kernels import pack
-from .kernels.compile import Array
-from .kernels.lanes import WIDTH
-from .kernels.levels import fit_levels
+from ..kernels import pack
+from ..kernels.compile import Array
+from ..kernels.lanes import WIDTH
+from ..kernels.levels import fit_levels
 
 
 def debiased(lag1: Array, n: Array) -> Array:

@@ -9,8 +9,8 @@ import dask
 import dask.array as da
 
 from ..kernels.compile import Array
+from ..questions.jobs import Fields
 from .arrays import ArrayWork
-from .jobs import Fields
 from .rechunk import BLOCK_VALUES
 
 

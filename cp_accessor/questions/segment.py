@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..execution.sources import Slab
 from ..kernels.compile import Array
 from ..kernels.segmentation import drop_drifts
 from ..kernels.staircase import staircases
@@ -23,13 +24,12 @@ from ..methods.segment import (
     without_design,
 )
 from ..nulls.laws import any_of
+from ..series.prepare import prepare
 from .calibrate import SMALLEST_P, table_for
 from .intervals import date_interval
 from .jobs import Fields, change_fields, start_notes
 from .notes import Notes
 from .plan import Plan
-from .prepare import prepare
-from .sources import Slab
 
 SPREADS = ("sd_before", "sd_after")
 

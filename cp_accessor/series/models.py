@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import ColumnError
 from ..kernels.compile import Array
-from .settings import Settings
+from ..questions.settings import Settings
 
 
 def _solve(equations: Callable[[Array], Array], start: Array) -> Any:

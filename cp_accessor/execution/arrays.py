@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.compile import Array
-from .jobs import Fields, Job
+from ..questions.jobs import Fields, Job
 from .runner import run
 from .sources import ArraySource, Clock, Selection, Source, WindowSource
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import ColumnError, SeriesError
+from ..questions.jobs import Fields, Job, TestJob
+from ..questions.notes import Notes
 from ..status import EMPTY
 from ..threads import available_threads, map_in_threads
-from .jobs import Fields, Job, TestJob
-from .notes import Notes
 from .sources import Source
 
 Item = TypeVar("Item")

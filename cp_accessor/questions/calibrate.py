@@ -7,8 +7,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..batch import Batch, debiased
 from ..errors import ColumnError
+from ..execution.sources import Clock, Slab
 from ..kernels.compile import Array
 from ..kernels.noise import wild_copies
 from ..methods.base import Scan
@@ -16,11 +16,11 @@ from ..nulls.bootstrap import ROUND, resampled_pvalues
 from ..nulls.fitting import Node
 from ..nulls.simulation import Effort, NodeSpec, Null
 from ..nulls.table import Table
+from ..series.batch import Batch, debiased
+from ..series.prepare import prepare
 from ..status import CALIBRATIONS
 from .plan import Layout, Plan
-from .prepare import prepare
 from .settings import Settings
-from .sources import Clock, Slab
 
 Nodes = dict[tuple[str, NodeSpec], Node]
 

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from ..batch import debiased
 from ..kernels.compile import Array
+from ..series.batch import debiased
 
 
 @cache

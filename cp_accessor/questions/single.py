@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..execution.sources import Slab
 from ..kernels.compile import Array
+from ..series.prepare import prepare
 from .calibrate import pvalues
 from .plan import Plan
-from .prepare import prepare
-from .sources import Slab
 
 
 def fitted_lines(slab: Slab, plan: Plan, changes: Array) -> tuple[Array, Array]:

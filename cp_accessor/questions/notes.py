@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..batch import Batch
 from ..errors import ChangePointWarning
+from ..execution.sources import Slab
 from ..kernels.compile import Array
-from .sources import Slab
+from ..series.batch import Batch
 
 _CODES = np.array(
     [

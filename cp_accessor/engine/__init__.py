@@ -1,1 +1,0 @@
-"""Plain arrays in, plain arrays out: missing values, designs, threads, dask and corrections."""

@@ -1,0 +1,1 @@
+"""What to compute: one file for each question, and the steps that they share."""
