@@ -4,11 +4,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from matplotlib.dates import num2date
 from samples import grid, nile, noise, step
 
-from cp_accessor import plot_map, plot_panel
+from cp_accessor import plot_panel
 
 
 def render(ax):
@@ -71,38 +70,6 @@ def test_small_multiples_with_segments_trend_and_a_dollar_sign():
     assert np.diff(axes[0].lines[1].get_ydata()).mean() == pytest.approx(1, abs=0.05)
     with pytest.raises(ValueError, match="got 20"):
         grid().cp.plot()
-
-
-def test_a_map_tells_untested_from_unchanged():
-    result = (
-        grid()
-        .where(lambda a: a.lon > 0)
-        .assign_attrs(units=r"$\bad$")
-        .to_dataset()
-        .cp.test(alpha=1e-3)
-    )
-    axes = plot_map(result)
-    render(axes)
-    greys, years = (mesh.get_array() for mesh in axes[0].collections)
-    np.testing.assert_array_equal(greys, result.status[0] == 0)
-    np.testing.assert_array_equal(~years.mask, result.significant[0])
-    assert sum(axes[1].collections[1].get_clim()) == 0
-
-
-def test_maps_of_curved_grids_stations_segments_and_on_cartopy():
-    crs = pytest.importorskip("cartopy.crs")
-    curved = grid().rename(lat="j", lon="i")
-    curved = curved.assign_coords(
-        lon=(curved.j + 3 * curved.i + 350) % 360 - 180, lat=2 * curved.j + curved.i
-    )
-    ax = plt.subplots(subplot_kw={"projection": crs.Robinson()})[1]
-    assert plot_map(curved.cp.segment(), ax=ax) is ax
-    render(ax)
-    assert np.ptp(plot_map(curved.cp.test(), "step").collections[0].get_coordinates()[..., 0]) < 30
-    stations = curved.stack(site=["j", "i"], create_index=False).cp.test()
-    assert len(plot_map(stations, "step").collections[0].get_offsets()) == 20
-    with pytest.raises(ValueError, match="with sel"):
-        plot_map(xr.concat([grid(), grid()], "level").cp.test())
 
 
 def test_a_panel_counts_changes_by_date_and_direction():

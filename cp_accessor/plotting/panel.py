@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,29 @@ import xarray as xr
 
 from ..accessors.axis import TimeAxis, is_date_like, readable
 from ..kernels.compile import Array
-from .style import BLUE, VERMILION, pyplot
+from ..status import OK, STATUSES
+from .results import SHAPE_COLOURS, as_numbers, is_bend, question_of, shape_names
+from .style import BLUE, ORANGE, SKY, VERMILION, pyplot
+
+
+class _Group(NamedTuple):
+    """Changes that share a colour."""
+
+    label: str
+    colour: str
+    members: Array
 
 
 def plot_panel(result: Any, *, ax: Any = None, bins: int = 40) -> Any:
-    """Count the significant changes by date: steps up above the axis, steps down below it.
+    """Count the significant changes by date: those upward above the axis, the others below it.
+
+    A classification is coloured by shape, and its legend also counts the shapes that have no date.
+    Of a monitored panel, the alarms are counted.
 
     Parameters
     ----------
     result : pandas.DataFrame or xarray.Dataset
-        From `test` or `segment`.
+        From `test`, `classify`, `segment` or `monitor`.
     ax : matplotlib Axes, optional
         Where to draw.
     bins : int, default 40
@@ -40,26 +53,25 @@ def plot_panel(result: Any, *, ax: Any = None, bins: int = 40) -> Any:
     plt = pyplot()
     from matplotlib import dates, ticker
 
-    when, step, title = _changes(result)
+    question = question_of(result)
+    if question is None:
+        raise TypeError(
+            "plot_panel takes the result of .cp.test, .cp.classify, .cp.segment or .cp.monitor."
+        )
+    if not isinstance(bins, int | np.integer) or bins < 1:
+        raise ValueError(f"bins must be a whole number, 1 or more; got {bins!r}.")
+    result = result if isinstance(result, pd.DataFrame) else result.compute()
+    changed, title = _changed(result, question)
+    rising, groups = _groups(result, question, changed)
+    field = "alarm_at" if question == "monitor" else "first_after"
+    shown = changed & (np.ravel(shape_names(result)) != "trend" if "shape" in result else True)
+    shown &= _flat(result, result[field].notnull())
+    when, unit = _when(result, field, shown)
     ax = plt.subplots(figsize=(8, 3.6), layout="constrained")[1] if ax is None else ax
     dated = when.dtype.kind == "M"
     if len(when):
         x = dates.date2num(when) if dated else when
-        edges = _edges(x, bins)
-        for chosen, sign, colour, label in (
-            (step >= 0, 1, VERMILION, "up"),
-            (step < 0, -1, BLUE, "down"),
-        ):
-            counts = np.histogram(x[chosen], edges)[0]
-            ax.bar(
-                edges[:-1],
-                sign * counts,
-                np.diff(edges),
-                align="edge",
-                color=colour,
-                label=f"step {label}",
-            )
-        ax.legend(frameon=False)
+        _stack_bars(ax, x, _edges(x, bins), rising[shown], [(g, g.members[shown]) for g in groups])
         if dated:
             locator = dates.AutoDateLocator()
             ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
@@ -67,12 +79,44 @@ def plot_panel(result: Any, *, ax: Any = None, bins: int = 40) -> Any:
             ax.ticklabel_format(axis="x", useOffset=False)
     else:
         ax.set(xticks=[], ylim=(-1, 1))
+    if len(when) or question == "classify":
+        _legend(ax, groups)
     ax.axhline(0, color="black", lw=0.6)
     ax.yaxis.set(
         major_locator=ticker.MaxNLocator(integer=True), major_formatter=lambda v, _: f"{abs(v):.0f}"
     )
-    ax.set(xlabel="first time after the change", ylabel="changes", title=title)
+    xlabel, ylabel = (
+        ("time of the alarm", "alarms")
+        if question == "monitor"
+        else ("first time after the change", "changes")
+    )
+    ylabel += " (down | up)" * (question == "classify" or "slope_after" in result)
+    ax.set(xlabel=xlabel + unit, ylabel=ylabel, title=title)
     return ax
+
+
+def _stack_bars(
+    ax: Any, x: Array, edges: Array, rising: Array, groups: list[tuple[_Group, Array]]
+) -> None:
+    for sign, side in ((1, rising), (-1, ~rising)):
+        bottom = np.zeros(len(edges) - 1)
+        for group, members in groups:
+            if (members & side).any():
+                heights = sign * np.histogram(x[members & side], edges)[0]
+                place = {"bottom": bottom, "align": "edge"}
+                ax.bar(edges[:-1], heights, np.diff(edges), color=group.colour, **place)
+                bottom = bottom + heights
+    ax.use_sticky_edges = False  # or the foot of a stacked bar would be the end of the axis
+
+
+def _legend(ax: Any, groups: list[_Group]) -> None:
+    from matplotlib.patches import Patch
+
+    handles = [Patch(color=group.colour, label=group.label) for group in groups]
+    beside = len(groups) > 2 and ax.figure.get_layout_engine() is not None
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
+    if handles:
+        ax.legend(handles=handles, frameon=False, **place)
 
 
 def _edges(x: Array, bins: int) -> Array:
@@ -83,30 +127,67 @@ def _edges(x: Array, bins: int) -> Array:
     return distinct[0] - step / 2 + width * np.arange(-1, np.ptp(x) // width + 3)
 
 
-def _changes(result: Any) -> tuple[Array, Array, str]:
-    """Give the date and the step of each significant change, and a title."""
-    if not hasattr(result, "step") or not hasattr(result, "first_after"):
-        raise TypeError("plot_panel takes the result of .cp.test or .cp.segment.")
-    result = result.compute() if not isinstance(result, pd.DataFrame) else result
-    step = np.ravel(np.asarray(result["step"], float))
-    if "significant" in result:
-        chosen = np.ravel(result["significant"])
-        title = f"{chosen.sum():,} of {np.isfinite(step).sum():,} tested series changed"
-    else:
-        chosen = np.isfinite(step)
-        title = f"{chosen.sum():,} change{'s' * int(chosen.sum() != 1)}"
+def _flat(result: Any, values: Any) -> Array:
+    """List a field with an entry for each change that the result has room for."""
     if isinstance(result, xr.Dataset):
-        kind = result["first_after"].dtype.kind
-        name = "first_after" if kind in "fM" else "year" if "year" in result else "position"
-        return np.ravel(result[name])[chosen], step[chosen], title
-    labels = pd.Index(result["first_after"][chosen].tolist())
-    axis = TimeAxis(readable(labels) if is_date_like(labels) else labels)
-    if isinstance(axis.dates, pd.DatetimeIndex):
-        when = axis.dates.tz_localize(None).to_numpy()
-    elif axis.dates is not None:
-        when = axis.decimal_years()
+        values = values.broadcast_like(result["step"]).transpose(*result["step"].dims)
+    return np.ravel(values)
+
+
+def _changed(result: Any, question: str) -> tuple[Array, str]:
+    """Say which changes count, and give a title."""
+    known = _flat(result, result["step"].notnull())
+    if question == "segment":
+        changed = known & _flat(result, result.get("significant", result["step"].notnull()))
+        return changed, f"{changed.sum():,} change{'s' * int(changed.sum() != 1)}"
+    if "status" in result:
+        ok = OK if isinstance(result, xr.Dataset) else STATUSES[OK]
+        known = _flat(result, result["status"] == ok)
+    if question == "monitor":
+        changed = _flat(result, result["alarm"]).astype(bool)
+        return changed, f"{changed.sum():,} of {known.sum():,} monitored series raised an alarm"
+    changed = _flat(result, result["significant"]).astype(bool)
+    return changed, f"{changed.sum():,} of {known.sum():,} tested series changed"
+
+
+def _groups(result: Any, question: str, changed: Array) -> tuple[Array, list[_Group]]:
+    """Say which changes go up, and sort them into colours."""
+    rising, bend = _flat(result, result["step"] >= 0), np.zeros_like(changed)
+    if "slope_after" in result:
+        bend = _flat(result, is_bend(result))
+        steeper = _flat(result, result["slope_after"] >= result["slope_before"])
+        rising = np.where(bend, steeper, rising)
+    if question == "classify":
+        names, groups = np.ravel(shape_names(result)), []
+        for shape, colour in SHAPE_COLOURS.items():
+            if count := (names == shape).sum():
+                label = f"{shape.replace('_', ' ')}: {count:,}{' (no date)' * (shape == 'trend')}"
+                groups.append(_Group(label, colour, names == shape))
+        return rising, groups
+    groups = [
+        _Group("step up", VERMILION, rising & ~bend),
+        _Group("step down", BLUE, ~rising & ~bend),
+        _Group("bend up", ORANGE, rising & bend),
+        _Group("bend down", SKY, ~rising & bend),
+    ]
+    return rising, groups if bend.any() else groups[:2]
+
+
+def _when(result: Any, field: str, chosen: Array) -> tuple[Array, str]:
+    """Give the chosen labels as dates or numbers, and a word on their unit if they need one."""
+    if isinstance(result, xr.Dataset):
+        labels = _flat(result, result[field])[chosen]
     else:
-        when = np.asarray(
-            labels if labels.dtype.kind in "fiu" else result["position"][chosen], float
-        )
-    return when, step[chosen], title
+        index = pd.Index(result[field][chosen].tolist())
+        axis = TimeAxis(readable(index) if is_date_like(index) else index)
+        if isinstance(axis.dates, pd.DatetimeIndex):
+            return axis.dates.tz_localize(None).to_numpy(), ""
+        labels = index.to_numpy() if axis.dates is None else axis.decimal_years()
+    if labels.dtype.kind == "M":
+        return labels, ""
+    values, kind = as_numbers(labels)
+    if kind == "ranks" and field == "first_after" and "position" in result:
+        values, kind = _flat(result, result["position"])[chosen].astype(float), "position"
+    elif kind == "years" and field == "first_after" and "year" in result:
+        values = _flat(result, result["year"])[chosen]
+    return values, {"days": " [days]", "ranks": " [rank]", "position": " [position]"}.get(kind, "")

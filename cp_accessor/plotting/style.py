@@ -8,7 +8,11 @@ from ..errors import require
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+SKY, ORANGE, PINK, YELLOW = "#56B4E9", "#E69F00", "#CC79A7", "#F0E442"
 GREY = "#6e6e6e"
+UNTESTED, UNCHANGED = "#787878", "#d4d4d4"
+
+MOST_SERIES = 12  # that `plot` draws
 
 
 def pyplot() -> Any:
@@ -24,4 +28,4 @@ def literal(text: Any) -> None:
 
 def with_units(name: object, units: object) -> str:
     """Label a quantity."""
-    return f"{name} [{units}]".strip() if units else str(name)
+    return f"{name} [{units}]".strip() if units and units != "1" else str(name)

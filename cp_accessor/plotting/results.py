@@ -1,0 +1,71 @@
+"""Read a result for drawing: which question it answers, and its labels as numbers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.compile import Array
+from .style import BLUE, ORANGE, PINK, SKY, VERMILION, YELLOW
+
+SHAPE_COLOURS = {  # gradual shapes are cool and abrupt ones warm
+    "trend": SKY,
+    "bend": BLUE,
+    "step": VERMILION,
+    "step_and_trend": ORANGE,
+    "several": PINK,
+    "unclear": YELLOW,
+}
+_TELLING_FIELDS = {
+    "shape": "classify",
+    "alarm": "monitor",
+    "truncated": "segment",
+    "n_changes": "segment",
+    "significant": "test",
+}
+
+
+def question_of(result: Any) -> str | None:
+    """Name the accessor method that gave a Dataset or a frame, or None if none did."""
+    fields = set(getattr(result, "data_vars", getattr(result, "columns", ())))
+    if not {"step", "first_after"} <= fields:
+        return None
+    return next((name for field, name in _TELLING_FIELDS.items() if field in fields), "segment")
+
+
+def shape_names(result: Any) -> Array:
+    """Give the name of each series' shape, from categories or from CF flags."""
+    shape = result["shape"]
+    if isinstance(shape, pd.Series):
+        return np.asarray(shape, str)
+    if "flag_meanings" in shape.attrs:
+        return np.array(shape.attrs["flag_meanings"].split())[np.nan_to_num(shape).astype(int)]
+    return np.array(["untested", "none", *SHAPE_COLOURS])[np.nan_to_num(shape).astype(int)]
+
+
+def is_bend(result: Any) -> Any:
+    """Tell the changes of slope alone from those with a jump."""
+    return ~(abs(result["step"]) > 0) & result["slope_after"].notnull()
+
+
+def as_numbers(labels: Array) -> tuple[Array, str]:
+    """Give the labels of a grid's result as numbers, and what those are: years, days or labels."""
+    if labels.dtype.kind in "fiub":
+        return labels.astype(float), "labels"
+    if labels.dtype.kind == "m":
+        return labels / np.timedelta64(1, "D"), "days"
+    if labels.dtype.kind == "M":
+        year = labels.astype("M8[Y]")
+        start, end = year.astype(labels.dtype), (year + 1).astype("M8[D]")
+        return year.astype(float) + 1970 + (labels - start) / (end - start), "years"
+    codes, distinct = pd.factorize(labels.ravel(), sort=True)
+    text = pd.Series([*map(str, distinct), ""])  # dates of other calendars are held as text
+    parts = text.str.extract(r"^(-?\d{4,})-(\d\d)-(\d\d)(?:[T ](\d\d))?").astype(float)
+    if (parts[0].isna() & (text != "")).any():
+        ranks = np.where(text == "", np.nan, np.arange(len(text)))
+        return ranks[codes].reshape(labels.shape), "ranks"
+    year, month, day, hour = (parts[i].to_numpy() for i in range(4))
+    years = year + (month - 1 + (day - 1 + np.nan_to_num(hour) / 24) / 31) / 12
+    return years[codes].reshape(labels.shape), "years"
