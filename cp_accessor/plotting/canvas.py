@@ -181,8 +181,13 @@ class Canvas:
     def name_stations(self, ax: Any, names: xr.DataArray) -> None:
         """Write the names of a few stations above them."""
         if self.stations and self._is_own(ax) and len(names) <= _MOST_NAMES:
+            offset: dict[str, Any] = {
+                "xytext": (0, 8),
+                "textcoords": "offset points",
+                "ha": "center",
+            }
+            offset["bbox"] = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
             for name, x, y in zip(names.values, self.x, self.y, strict=True):
-                offset = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
                 literal(ax.annotate(str(name), (x, y), fontsize="small", zorder=4, **offset))
 
 
@@ -243,9 +248,10 @@ def _plain_ticks(axis: Any, coordinate: xr.DataArray, in_metres: bool) -> None:
     if in_metres and str(units).startswith(("m", "k", "rad", "100")):
         units = "km"
         axis.set_major_formatter(lambda value, _: f"{value / 1000:.8g}")
-    elif in_metres:
-        axis.set(major_locator=MaxNLocator(4), major_formatter=lambda value, _: f"{value:.10g}")
-    elif numbers(coordinate) is None:
+    elif (values := numbers(coordinate)) is not None:
+        if np.nanmax(np.abs(values)) >= 1e5:  # eastings, in full
+            axis.set(major_locator=MaxNLocator(4), major_formatter=lambda value, _: f"{value:.10g}")
+    else:
         shown = np.arange(0, coordinate.size, -(-coordinate.size // _MOST_NAMES))
         turned = {"rotation": 45, "ha": "right"} if axis.axis_name == "x" else {}
         names = [show_label(name) for name in coordinate.to_index()[shown]]

@@ -57,7 +57,7 @@ def draw_coasts(ax: Any, project: Project, per_degree: float) -> None:
     detail = next((rest for least, *rest in _DETAIL if size / per_degree > least), None)
     if folder is None or detail is None:
         return
-    line = np.array(project(*_shores(folder, *detail)))
+    line = np.array(project(*_shores(folder, *detail).copy()))  # cartopy may write to it
     line[:, ~(np.abs(line - view.mean(axis=1, keepdims=True)) < 1.5 * size).all(axis=0)] = np.nan
     leaps = np.hypot(*np.diff(line)) > size / 4  # from one edge of the world to the other
     line = np.insert(line, np.flatnonzero(leaps) + 1, np.nan, axis=1)
