@@ -16,7 +16,7 @@ from cp_accessor.methods.segment import SEGMENT
 from cp_accessor.nulls import store
 from cp_accessor.nulls.simulation import Effort, NodeSpec, simulate
 from cp_accessor.nulls.table import seasonal_lengths
-from cp_accessor.questions.calibrate import table_for
+from cp_accessor.questions.calibrations import table_for
 from cp_accessor.questions.plan import Plan, plan_for
 from cp_accessor.questions.settings import Settings
 from cp_accessor.threads import available_threads
@@ -24,6 +24,12 @@ from cp_accessor.threads import available_threads
 LENGTHS = (*range(5, 17), 18, 20, 24, 30, 40, 50, 70, 100, 140, 200, 320, 500, 1000, 2000, 4000)
 USUAL = Effort(values=6e7, most=200_000, least=20_000, persistences=14)
 THOROUGH = Effort(values=6e8, most=4_000_000, least=150_000, persistences=14)
+
+#: Lengths on both sides of where a method's trimming, and so its null, takes a jump.
+JUMPS = {
+    "ratio": (25, 26, 31, 35, 36, 41, 45, 46, 51),
+    "renyi": (21, 54, 55, 148, 149, 403, 404, 1096, 1097, 2980, 2981, 13000, 36000, 100000),
+}
 
 #: Beyond every method's defaults: the variants that people ask for most.
 VARIANTS: list[tuple[str, dict[str, Any]]] = [
@@ -37,7 +43,7 @@ VARIANTS: list[tuple[str, dict[str, Any]]] = [
 
 def plans() -> list[Plan]:
     """List the plans whose tables ship."""
-    methods = {name: m for name, m in built_in().items() if not m.resamples_itself}
+    methods = {name: m for name, m in built_in().items() if "ar1" in m.calibrations}
     chosen = [(name, {}) for name in methods] + VARIANTS
     plain, trend = Settings(calibration="ar1"), Settings(calibration="ar1", trend=True)
     default = methods["self_normalized"]
@@ -53,7 +59,7 @@ def build(plan: Plan) -> None:
     """Simulate and write one table."""
     null, method = table_for(plan).null, plan.method
     default = plan.name == "self_normalized" and plan.options.get("kind") != "sup"
-    lengths = sorted({n for n in (*LENGTHS, *method.jumps) if n >= null.shortest})
+    lengths = sorted({n for n in (*LENGTHS, *JUMPS.get(method.name, ())) if n >= null.shortest})
     null = replace(null, reach=lengths[-1], cost=1)
     specs = [(n, 0) for n in lengths]
     if default or plan.options.get("kind") == "level":

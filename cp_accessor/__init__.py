@@ -5,13 +5,13 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .accessors.base import ChangePointAccessor
-from .accessors.registration import attach as _attach
+from .api.accessor import ChangePointAccessor
+from .api.registration import attach as _attach
 from .errors import ChangePointWarning, SeriesError
-from .status import CALIBRATIONS, STATUSES
+from .status import CALIBRATIONS, SHAPES, STATUSES
 
 if TYPE_CHECKING:
-    from .accessors.plain import ArrayResult, run_test
+    from .api.plain import ArrayResult, run_test
     from .methods.registry import list_methods, register
     from .plotting.maps import plot_map
     from .plotting.panel import plot_panel
@@ -20,6 +20,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CALIBRATIONS",
+    "SHAPES",
     "STATUSES",
     "ArrayResult",
     "ChangePointAccessor",
@@ -34,8 +35,8 @@ __all__ = [
 
 # These bring in numba or matplotlib, so they are imported on first use.
 _HOMES = {
-    "ArrayResult": "accessors.plain",
-    "run_test": "accessors.plain",
+    "ArrayResult": "api.plain",
+    "run_test": "api.plain",
     "list_methods": "methods.registry",
     "register": "methods.registry",
     "plot_map": "plotting.maps",

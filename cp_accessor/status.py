@@ -1,4 +1,4 @@
-"""Why a series was or was not tested, and how its p-value was found."""
+"""The codes that results store. New ones go at the end, so that stored ones keep their meaning."""
 
 STATUSES = ("ok", "empty", "too_short", "constant", "infinite", "missing", "singular")
 OK, EMPTY, TOO_SHORT, CONSTANT, INFINITE, MISSING, SINGULAR = range(len(STATUSES))
@@ -14,4 +14,8 @@ CALIBRATIONS = (
     "own",
     "ar1_trend",
     "iid_trend",
+    "guard",
+    "red",
 )
+
+SHAPES = ("untested", "none", "trend", "bend", "step", "step_and_trend", "several", "unclear")

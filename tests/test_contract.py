@@ -28,7 +28,7 @@ class Case:
 
     def arguments(self, labels):
         given = {"rng": 0, "n_resamples": 199}
-        if self.method.covariates == "own":
+        if self.method.needs.covariates == "own":
             given["lags"] = 1
         if self.dated:
             given["start"] = sorted(labels)[len(labels) * 9 // 10]
@@ -36,7 +36,7 @@ class Case:
 
     def without_lags(self, n):
         """Own lags would explain some of these series entirely."""
-        return {"lags": 0, "x": noise(n, seed=1)} if self.method.covariates == "own" else {}
+        return {"lags": 0, "x": noise(n, seed=1)} if self.method.needs.covariates == "own" else {}
 
     def __call__(self, obj, labels=None, **more):
         if labels is None:
@@ -163,7 +163,9 @@ def test_units_do_not_matter(case):
     for values in variants:
         row = case(pd.Series(values)).iloc[0]
         assert np.log(row.pvalue) == pytest.approx(np.log(expected.pvalue), abs=0.02)
-        if case.method.covariates != "own" or values[0] * step()[0] > 0:  # its marks are one-sided
+        if (
+            case.method.needs.covariates != "own" or values[0] * step()[0] > 0
+        ):  # its marks are one-sided
             assert row.position == expected.position
 
 
@@ -313,10 +315,10 @@ def test_a_long_series_needs_no_square_array(case):
         {"start": 199_990}
         if case.dated
         else {"calibration": "wild", "n_resamples": 1}
-        if case.method.token
+        if case.method.foreign
         else {}
     )
-    if (case.method.longest or np.inf) < len(series):
+    if (case.method.needs.longest or np.inf) < len(series):
         with pytest.raises(ValueError, match="limited to"):
             case(series)
         return

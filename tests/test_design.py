@@ -72,7 +72,7 @@ def test_season_and_trend_hold_their_level_and_keep_their_power():
 @pytest.mark.parametrize("name", list(built_in()))
 def test_a_method_has_power_under_a_trend_or_refuses_it(name):
     values = ar1(100, 1500, 0.3) + 0.05 * np.arange(100)[:, None]
-    if not built_in()[name].allows_trend:
+    if not built_in()[name].needs.allows_trend:
         with pytest.raises(ValueError, match="Use method='self_normalized'"):
             run_test(values, name, trend=True, **({"start": 90} if name == "end_of_sample" else {}))
         return

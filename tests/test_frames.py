@@ -95,7 +95,7 @@ def test_ragged_groups_equal_a_loop(seed, given):
         frac=1, random_state=seed
     )
     with pytest.MonkeyPatch.context() as patch:  # a short random covariate can look like a trend
-        patch.setattr("cp_accessor.questions.notes.Notes.warn", lambda *_: None)
+        patch.setattr("cp_accessor.notes.Notes.warn", lambda *_: None)
         result = table.cp.test(time="t", by="g", columns=["a", "b"], **given)
         for key, group in table.groupby("g"):
             assert_same(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +13,11 @@ import pandas as pd
 import xarray as xr
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from ..execution.sources import Clock, Selection
+from ..execution.sources import Selection
 from ..kernels.compile import Array
-from ..questions.plan import Plan
 from .dates import read_text
+
+_YEAR_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366}
 
 
 def _holds_cftime(labels: pd.Index) -> bool:
@@ -66,6 +68,12 @@ def readable(labels: pd.Index) -> pd.Index:
     if inferred.dtype == object:
         raise ValueError(f"The time labels, such as {known[0]!r}, are of mixed or unordered types.")
     return inferred
+
+
+def in_utc(labels: pd.Index) -> Array:
+    """Give labels as a numpy array; those with a time zone in UTC."""
+    zoned = isinstance(labels, pd.DatetimeIndex) and labels.tz is not None
+    return (labels.tz_convert(None) if zoned else labels).values  # type: ignore[attr-defined]
 
 
 def show_label(label: object) -> str:
@@ -123,7 +131,8 @@ class TimeAxis:
             return labels.to_timestamp()
         return pd.DatetimeIndex(labels.tolist()) if labels.dtype.kind == "M" else None
 
-    def _date_field(self, name: str) -> Array:
+    def date_field(self, name: str) -> Array:
+        """Give a part of each date, such as the month."""
         # pandas spells it day_of_year; older xarray knows only dayofyear for cftime.
         spelled = (
             "day_of_year" if name == "dayofyear" and hasattr(self.dates, "day_of_year") else name
@@ -135,40 +144,43 @@ class TimeAxis:
         dates = self.dates[:head]
         if isinstance(dates, xr.CFTimeIndex):
             return np.array([(date - dates[0]).total_seconds() for date in dates]) / 86400
-        return (dates.values - dates.values[:1]) / np.timedelta64(1, "D")
+        values = in_utc(dates)
+        return (values - values[:1]) / np.timedelta64(1, "D")
 
     @cached_property
-    def _step_in_days(self) -> float:
+    def per_year(self) -> int:
+        """About how many labels fall in a year; 0 if they are not dates."""
         if self.dates is None or len(self) < 2:
-            return np.inf
+            return 0
         steps = np.sort(np.diff(self._days(64)))
-        return float(steps[: max(len(steps) * 9 // 10, 1)].mean())  # gaps aside, weekends included
+        # Gaps are left aside, and weekends are not.
+        return round(365.25 / steps[: max(len(steps) * 9 // 10, 1)].mean())
 
-    def elapsed(self) -> Array:
-        """Give the time of each label as a number. Calendar months count as equally long."""
-        if self.dates is not None:
-            months = np.asarray(self.dates.year, float) * 12 + np.asarray(self.dates.month)
-            day = np.asarray(self.dates.day)
-            monthly = len(day) and (np.diff(months) > 0).all() and np.ptp(day) <= 3
-            return months if monthly else self._days()
-        if self.labels.dtype.kind == "m":
-            return np.asarray(self.labels / pd.Timedelta(seconds=1), float)
+    @property
+    def time_unit(self) -> str | None:
+        """What `elapsed` counts, unless that is the labels' own unit."""
         return (
-            np.asarray(self.labels, float)
-            if is_numeric_dtype(self.labels)
-            else np.arange(len(self))
+            "year" if self.dates is not None else "day" if self.labels.dtype.kind == "m" else None
         )
 
-    def seasons(self, season: str | int) -> Array:
-        """Number the season of each label from 0."""
-        if not isinstance(season, str):
-            return np.arange(len(self)) % season
-        if self.dates is None:
-            raise ValueError(
-                f"season={season!r} needs dates, but the time labels are {self.labels.dtype}. "
-                "Give the period in steps instead, such as season=12."
-            )
-        return np.unique(self._date_field(season), return_inverse=True)[1]
+    @cached_property
+    def elapsed(self) -> Array:
+        """The time of each label as a number. Calendar months count as equally long."""
+        labels = self.labels
+        if self.dates is not None:
+            months = self.date_field("year") * 12.0 + self.date_field("month")
+            day = self.date_field("day")
+            if len(day) and np.ptp(day) <= 3 and (np.diff(months) > 0).all():
+                return (months - months[0]) / 12
+            return self._days() / _YEAR_DAYS.get(getattr(self.dates, "calendar", ""), 365.25)
+        if labels.dtype.kind == "m":
+            return np.asarray(labels / pd.Timedelta(days=1), float)
+        if isinstance(labels, pd.CategoricalIndex):  # the categories' order is that of time
+            plain = pd.Index(np.asarray(labels))
+            with contextlib.suppress(ValueError):
+                if (plain := readable(plain)).is_monotonic_increasing:
+                    return TimeAxis(plain).elapsed
+        return np.asarray(labels if is_numeric_dtype(labels) else range(len(self)), float)
 
     def decimal_years(self) -> Array:
         """Give each date as a year with a fraction, on its own calendar."""
@@ -183,7 +195,7 @@ class TimeAxis:
         else:
             length = 365 + np.asarray(dates.is_leap_year)
         hours = np.asarray(dates.hour) + np.asarray(dates.minute) / 60
-        return years + (self._date_field("dayofyear") - 1 + hours / 24) / length
+        return years + (self.date_field("dayofyear") - 1 + hours / 24) / length
 
     def position_of(self, start: Any) -> int:
         """Give the position of the first label that is not before ``start``."""
@@ -206,18 +218,3 @@ class TimeAxis:
         if position >= len(labels):
             raise ValueError(f"start={start!r} lies after the last label, {labels[-1]}.")
         return position
-
-    def clock(self, plan: Plan) -> Clock:
-        """Give the engine what this plan needs of the labels."""
-        settings, suspect = plan.settings, None
-        if plan.start is not None and len(self):
-            suspect = np.arange(len(self)) >= self.position_of(plan.start)
-            if suspect[0]:
-                raise ValueError(
-                    f"start={plan.start!r} leaves no values before it; it must follow "
-                    f"{self.labels[0]}."
-                )
-        elapsed = self.elapsed() if settings.trend else None
-        seasons = None if settings.season is None else self.seasons(settings.season)
-        per_year = round(365.25 / self._step_in_days) if seasons is None else 0
-        return Clock(elapsed, seasons, suspect, per_year).map(lambda array: array[:, None])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,53 +11,52 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from ..nulls import store
-from ..questions.calibrate import Nodes, nodes_for
 from ..questions.plan import Layout
 from . import frame_results
 from .columns import value_columns
 from .covariates import split_covariates
-from .panels import find_keys
+from .panels import find_keys, find_panel
 from .request import Request
 
 _COLUMNS_AT_ONCE = 512  # of a wide frame
-_SEASONS = {None: 0, "month": 12, "dayofyear": 365}
+_SEASONS = {None: 0, "harmonic": 0, "month": 12, "dayofyear": 365}
+
+Ready = tuple[Request, list[Callable[[], None]]]
 
 
-def _with_nodes(request: Request, members: int) -> tuple[Request, Nodes]:
+def _set_up(request: Request, members: int) -> Ready:
     """Simulate the nulls once for all partitions. Their lengths are not known yet."""
-    settings = request.settings
-    nodes: Nodes = {}
+    settings, installs = request.settings, []
     seasons = _SEASONS.get(settings.season, settings.season)  # type: ignore[arg-type]
     covariates = len(split_covariates(request.x)) + settings.lags
-    for plan in request.plans:
-        length = 1000 if plan.method.token else plan.method.reach
-        nodes |= nodes_for(replace(plan, layout=Layout(length, seasons, covariates, members)))  # type: ignore[arg-type]
-    return request, nodes
+    for question in request.questions:
+        method = question.plan.method
+        layout = Layout(1000 if method.foreign else method.null.reach, seasons, covariates, members)  # type: ignore[arg-type]
+        installs.append(replace(question, plan=replace(question.plan, layout=layout)).set_up())
+    return request, installs
 
 
-def _partition(part: Any, prepared: tuple[Request, Nodes], columns: Any) -> pd.DataFrame:
-    request, nodes = prepared
-    store.adopt(nodes)
+def _ready(part: Any, ready: Ready, columns: Any) -> tuple[Any, Request]:
+    request, installs = ready
+    for install in installs:
+        install()
     index = part.index
     if index.name is None and index.dtype.kind == "i" and not index.is_unique and not request.by:
         part = part.reset_index(drop=True)  # row numbers that start again in each partition
-    return frame_results.run(part, replace(request, columns=columns), inside_task=True)
+    return part, replace(request, columns=columns)
 
 
-def _correct(result: pd.DataFrame, request: Request) -> pd.DataFrame:
-    methods = pd.factorize(result.index.get_level_values(0))[0] if request.listed else None
-    return result.assign(
-        **frame_results.decide(result["pvalue"].to_numpy(), request.settings, methods)
-    )
+def _result(part: Any, ready: Ready, columns: Any) -> Any:
+    return frame_results.run(*_ready(part, ready, columns), inside_task=True)
+
+
+def _answers(part: Any, ready: Ready, columns: Any) -> list[frame_results.Answer]:
+    part, request = _ready(part, ready, columns)
+    return frame_results.answer(find_panel(part, request), request, inside_task=True)
 
 
 def run(obj: Any, request: Request) -> Any:
-    """Give the lazy result of `test` or `segment`."""
-    if request.task not in ("test", "segment"):
-        raise TypeError(
-            f"{request.task} is not available on dask.dataframe; compute the frame, or use xarray."
-        )
+    """Give the lazy result."""
     if request.client is not None:
         raise TypeError(
             "client= is for pandas frames; a dask.dataframe runs on the active scheduler."
@@ -81,31 +81,34 @@ def run(obj: Any, request: Request) -> Any:
     names = list(empty.columns[chosen])
     request = replace(request, time=time, by=by or None)
     members = len(names) if request.joint else 1
-    prepared = dask.delayed(_with_nodes)(dask.delayed(request, traverse=False), members)
+    boxed = dask.delayed(request, traverse=False)
+    ready = dask.delayed(_set_up)(boxed, members)
 
-    def on(part: Any, columns: Any) -> Any:
-        meta = _partition(part._meta, (request, {}), columns).iloc[:0]
-        meta.attrs |= {"skipped": skipped} if skipped else {}
-        return part.map_partitions(
-            _partition, prepared, columns, meta=meta, enforce_metadata=False, clear_divisions=True
-        )
-
+    pieces: list[tuple[Any, Any]]  # frames whose partitions hold whole series, with their columns
+    lone = single or not isinstance(request.columns, list | None)
     if by:
         lone = len(names) == 1 and not isinstance(request.columns, list)
-        result = on(
-            frame[list(dict.fromkeys(keys + names))].shuffle(by), names[0] if lone else names
-        )
+        pieces = [(frame[list(dict.fromkeys(keys + names))].shuffle(by), names)]
     else:
-        size = max(len(names), 1) if request.joint else _COLUMNS_AT_ONCE
+        size = max(len(names), 1) if request.joint or request.form == "curve" else _COLUMNS_AT_ONCE
         batches = [names[start : start + size] for start in range(0, max(len(names), 1), size)]
-        parts = [
-            on(frame[list(dict.fromkeys(keys + batch))].repartition(npartitions=1), batch)
+        pieces = [
+            (frame[list(dict.fromkeys(keys + batch))].repartition(npartitions=1), batch)
             for batch in batches
         ]
-        result = parts[0] if len(parts) == 1 else dd.concat(parts)
-    if request.settings.correction is None:
-        return result
-    boxed = dask.delayed(request, traverse=False)
-    return result.repartition(npartitions=1).map_partitions(
-        _correct, boxed, meta=result._meta, enforce_metadata=False
-    )
+    if lone and len(names) == 1:
+        pieces = [(pieces[0][0], names[0])]
+
+    meta = _result(pieces[0][0]._meta, (request, []), pieces[0][1]).iloc[:0]
+    meta.attrs |= {"skipped": skipped} if skipped else {}
+    if request.settings.correction is not None:  # the family spans the partitions
+        answers = [
+            dask.delayed(_answers)(part, ready, columns)
+            for piece, columns in pieces
+            for part in piece.to_delayed()
+        ]
+        whole = dask.delayed(frame_results.finish)(answers, boxed, skipped)
+        return dd.from_delayed([whole], meta, verify_meta=False)
+    options = {"meta": meta, "enforce_metadata": False, "clear_divisions": True}
+    parts = [piece.map_partitions(_result, ready, columns, **options) for piece, columns in pieces]
+    return parts[0] if len(parts) == 1 else dd.concat(parts)

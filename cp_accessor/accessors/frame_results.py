@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,127 +11,124 @@ import pandas as pd
 from ..execution.arrays import ArrayWork
 from ..execution.runner import run as run_job
 from ..execution.sources import WindowSource
+from ..fields import FIRST_AFTER, N_CHANGES, N_OBS, POSITION, STATUS, YEAR, Field, Fields, Kind
 from ..kernels.compile import Array
-from ..questions.corrections import adjust
-from ..questions.jobs import LABELLED, Fields, Job
-from ..questions.plan import Plan
-from ..questions.settings import Settings
-from .covariates import covariate_name, split_covariates
-from .fields import CATEGORIES, in_order
-from .panels import Panel, Wide, find_panel, named_levels
-from .request import Request
+from ..questions.base import Question
+from .panels import Panel, Wide, find_panel, name_in, named_levels
+from .request import Request, bind
 
-_CATEGORICAL = {name: pd.CategoricalDtype(list(values)) for name, values in CATEGORIES.items()}
+
+@dataclass(frozen=True)
+class Answer:
+    """What one question found in one panel, before any correction. It holds none of the data."""
+
+    question: Question
+    fields: Fields  # a label is held as its position among `labels`
+    labels: pd.Index
+    index: pd.Index  # of the rows
+    windows: pd.Index | None = None  # the last label of each row's window
 
 
 def run(obj: Any, request: Request, *, inside_task: bool = False) -> Any:
-    """Give the result of `test`, `path`, `expanding` or `segment`."""
+    """Give the labelled result."""
     panel = find_panel(obj, request)
-    alone = isinstance(obj, pd.Series) or not (
-        request.columns is None or isinstance(request.columns, list)
-    )
-    alone = isinstance(panel, Wide) and len(panel.index) == 1 and (alone or panel.members > 1)
-    task = {"test": _test, "path": _path, "expanding": _expanding, "segment": _segment}[
-        request.task
-    ]
-    results = [task(_Work(panel, request, plan, alone, inside_task)) for plan in request.plans]
-    result = _by_method(results, request) if request.listed else results[0]
-    result.attrs = request.attrs(
-        [covariate_name(x) for x in split_covariates(request.x)], panel.skipped
-    )
-    return result
-
-
-class _Work:
-    """One plan on one panel."""
-
-    def __init__(
-        self, panel: Panel, request: Request, plan: Plan, alone: bool, inside_task: bool
-    ) -> None:
-        self.panel, self.request, self.inside_task = panel, request, inside_task
-        self.alone = alone  # whether one series was asked for, so that its name needs no level
-        self.clock = panel.axis.clock(plan)
-        self.source = panel.source(self.clock, request)
-        self.job: Job = request.job(
-            plan, self.clock, self.source.length, len(panel.covariates), panel.members
+    if request.form == "curve":
+        return _whole(
+            [_curves(panel, request, q, inside_task) for q in request.questions],
+            request,
+            panel.skipped,
         )
+    return finish([answer(panel, request, inside_task)], request, panel.skipped)
 
-    def fields(self) -> Fields:
-        """Run the job on every series."""
-        if self.request.client not in (None, False):
-            return self._on_cluster()
-        return run_job(self.job, self.source, self.panel.name, inside_task=self.inside_task)
 
-    def _on_cluster(self) -> Fields:
+def answer(panel: Panel, request: Request, inside_task: bool) -> list[Answer]:
+    """Ask each of the request's questions."""
+    return [_answer(panel, request, question, inside_task) for question in request.questions]
+
+
+def finish(parts: list[list[Answer]], request: Request, skipped: list[Any]) -> pd.DataFrame:
+    """Conclude from the answers for several panels together, and join them in one frame."""
+    results = []
+    for answers in zip(*parts, strict=True):
+        families = None
+        if request.windows is not None:  # the windows that end at one label are a family
+            ends = [pd.Series(each.windows) for each in answers]
+            cuts = np.cumsum([len(own) for own in ends])[:-1]
+            families = np.split(pd.concat(ends).factorize()[0], cuts)
+        concluded = answers[0].question.conclude([each.fields for each in answers], families)
+        frames = [_frame(replace(a, fields=f)) for a, f in zip(answers, concluded, strict=True)]
+        results.append(frames[0] if len(frames) == 1 else pd.concat(frames))
+    return _whole(results, request, skipped)
+
+
+def _compute(
+    panel: Panel, request: Request, question: Question, inside_task: bool, windows: Any = None
+) -> tuple[Question, Fields]:
+    clock, source = panel.source(question)
+    job = bind(question, clock, source.length, len(panel.covariates), panel.members)
+    index = panel.index
+    if request.client not in (None, False):
         from ..execution.cluster import run_on_cluster
 
-        panel = self.panel
         if not isinstance(panel, Wide):
             raise TypeError("client= is for wide frames; give a long table as a dask.dataframe.")
-        work = ArrayWork(self.job, self.clock, panel.axis.order, name=_ColumnNames(panel.index))
-        return run_on_cluster(work, panel.values, panel.covariates, self.request.client)
-
-    def labels(self, series: Array, positions: Array) -> Any:
-        """Look up labels in the axis' own type; position -1 gives a missing one."""
-        labels, ticks = self.panel.axis.labels, self.panel.ticks(series, positions)
-        if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu":
-            taken = labels.take(np.maximum(ticks, 0)).to_numpy() if len(labels) else ticks
-            return pd.arrays.IntegerArray(taken, ticks < 0)
-        return labels.array.take(ticks, allow_fill=True)
-
-    def frame(self, fields: Fields, series: Array, index: pd.Index) -> pd.DataFrame:
-        """Give the engine's fields their public types."""
-        position = fields["first_after"].astype(np.int64)
-        columns = fields | {"position": pd.arrays.IntegerArray(position, position < 0)}
-        for name, values in fields.items():
-            if name in LABELLED:
-                columns[name] = self.labels(series, values)
-            elif name in _CATEGORICAL:
-                columns[name] = pd.Categorical.from_codes(
-                    values, dtype=_CATEGORICAL[name], validate=False
-                )
-            elif name in self.job.plan.method.extras:
-                columns[name] = pd.array(values, "Int64")
-            elif name == "n_obs":
-                columns[name] = values.astype(np.int64)
-        return pd.DataFrame(in_order(columns), index=index, copy=False)
-
-    def index(self, series: Array, last: pd.Index, *, keep_series: bool = False) -> pd.Index:
-        """Index rows by their series and then by ``last``."""
-        if self.alone and not keep_series:
-            return last
-        return pd.MultiIndex.from_arrays([*named_levels(self.panel.index.take(series), None), last])
+        work = ArrayWork(job, clock, panel.axis.order, name=lambda at: name_in(index, at[0]))
+        return job, run_on_cluster(work, panel.values, panel.covariates, request.client)
+    if windows is not None:
+        source, index = WindowSource(source, *windows), index.take(windows[0])
+    return job, run_job(job, source, lambda i: name_in(index, i), inside_task=inside_task)
 
 
-class _ColumnNames:
-    def __init__(self, index: pd.Index) -> None:
-        self.index = index
+def _answer(panel: Panel, request: Request, question: Question, inside_task: bool) -> Answer:
+    series, index, labels = np.arange(len(panel.index)), panel.index, panel.axis.labels
+    windows = ends = None
+    if request.windows is not None:
+        first = request.windows.first(panel.axis, request.settings.min_obs)
+        series, last = _ranges(panel.rows_before(first), panel.lengths)
+        windows, ends = (series, last + 1), labels.take(panel.ticks(series, last))
+        index = ends if panel.alone else _under(panel.index, series, ends)
+    job, fields = _compute(panel, request, question, inside_task, windows)
+    if POSITION in map(Field.single, job.fields):
+        fields[POSITION.name] = fields[FIRST_AFTER.name]
+    for field in (field for field in job.computed if field.kind is Kind.LABEL):
+        whose = series.reshape(-1, *(1 for _ in field.shape))
+        fields[field.name] = panel.ticks(whose, fields[field.name])
+    return Answer(job, fields, labels, index, ends)
 
-    def __call__(self, position: tuple[int, ...]) -> str:
-        return f"the series {self.index[position[0]]!r}"
 
-
-def decide(pvalues: Array, settings: Settings, families: Array | None = None) -> Fields:
-    """Give `significant` and, under a correction, `pvalue_adjusted` within each family."""
-    if settings.correction is None:
-        return {"significant": pvalues <= settings.alpha}
-    if families is None:
-        adjusted = adjust(pvalues, settings.correction)
-    else:
-        adjusted = (
-            pd.Series(pvalues)
-            .groupby(families)
-            .transform(lambda p: adjust(p.to_numpy(), settings.correction))
-            .to_numpy()
+def _frame(answer: Answer) -> pd.DataFrame:
+    fields, index = dict(answer.fields), answer.index
+    declared = [field for field in answer.question.fields if field.single() != YEAR]
+    if POSITION.name in fields:
+        fields[POSITION.name] = np.where(
+            fields[FIRST_AFTER.name] < 0, np.nan, fields[POSITION.name]
         )
-    return {"pvalue_adjusted": adjusted, "significant": adjusted <= settings.alpha}
+    if answer.question.form == "changes":
+        series, change = _ranges(0 * fields[N_CHANGES.name], fields[N_CHANGES.name])
+        declared = [field for field in declared if field not in (N_CHANGES, N_OBS, STATUS)]
+        fields = {f.name: fields[f.name][(series, change) if f.shape else series] for f in declared}
+        index = _under(index, series, pd.Index(change, name="change"))
+    columns = {f.name: _column(f, fields[f.name], answer.labels) for f in declared}
+    return pd.DataFrame(columns, index=index, copy=False)
 
 
-def _test(work: _Work) -> pd.DataFrame:
-    fields, index = work.fields(), work.panel.index
-    return work.frame(
-        fields | decide(fields["pvalue"], work.request.settings), np.arange(len(index)), index
-    )
+def _column(field: Field, values: Array, labels: pd.Index) -> Any:
+    """Give a field its pandas type; labels come in the axis' own."""
+    if field.kind is Kind.LABEL:
+        if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu":
+            taken = labels.take(np.maximum(values, 0)).to_numpy() if len(labels) else values
+            return pd.arrays.IntegerArray(taken, values < 0)
+        return labels.array.take(values, allow_fill=True)
+    if field.kind is Kind.CODE:
+        return pd.Categorical.from_codes(values, list(field.categories), validate=False)
+    if field.kind is Kind.WHOLE:
+        return pd.arrays.IntegerArray(np.nan_to_num(values).astype(np.int64), np.isnan(values))
+    return values.astype(np.int64) if field.kind is Kind.COUNT else values
+
+
+def _under(index: pd.Index, series: Array, last: pd.Index) -> pd.Index:
+    """Index rows by their series and then by ``last``."""
+    return pd.MultiIndex.from_arrays([*named_levels(index.take(series), None), last])
 
 
 def _ranges(first: Array, stop: Array) -> tuple[Array, Array]:
@@ -140,42 +138,25 @@ def _ranges(first: Array, stop: Array) -> tuple[Array, Array]:
     return series, np.arange(len(series)) - (np.cumsum(sizes) - sizes - first)[series]
 
 
-def _expanding(work: _Work) -> pd.DataFrame:
-    panel, request = work.panel, work.request
-    series, last = _ranges(panel.rows_before(request.first_window(panel.axis)), panel.lengths)
-    windows = WindowSource(work.source, series, last + 1)
-    fields = run_job(
-        work.job, windows, lambda i: panel.name(series[i]), inside_task=work.inside_task
-    )
-    ticks = panel.ticks(series, last)
-    fields |= decide(fields["pvalue"], request.settings, ticks)
-    return work.frame(fields, series, work.index(series, panel.axis.labels.take(ticks)))
-
-
-def _segment(work: _Work) -> pd.DataFrame:
-    fields = work.fields()
-    series, change = _ranges(np.zeros_like(fields["n_changes"]), fields["n_changes"])
-    rows = {name: values[series, change] for name, values in fields.items() if values.ndim == 2}
-    index = work.index(series, pd.Index(change, name="change"), keep_series=True)
-    return work.frame(rows | {"truncated": fields["truncated"][series]}, series, index)
-
-
-def _path(work: _Work) -> pd.Series[Any] | pd.DataFrame:
-    panel, curves = work.panel, work.fields()["path"]
+def _curves(panel: Panel, request: Request, question: Question, inside_task: bool) -> Any:
+    ((name, curves),) = _compute(panel, request, question, inside_task)[1].items()
     if isinstance(panel, Wide):
         frame = pd.DataFrame(curves.T, panel.axis.labels, panel.index, copy=False)
-        return frame.iloc[:, 0] if work.alone else frame
+        return frame.iloc[:, 0] if panel.alone else frame
     series, position = _ranges(0 * panel.lengths, panel.lengths)
     labels = panel.axis.labels.take(panel.ticks(series, position))
-    return pd.Series(curves[series, position], work.index(series, labels), name="path")
+    return pd.Series(curves[series, position], _under(panel.index, series, labels), name=name)
 
 
-def _by_method(results: list[Any], request: Request) -> Any:
-    """Join the methods' results under a first level, ``method``: of the columns for a path."""
-    names = [plan.name for plan in request.plans]
-    if request.task == "path":
-        return pd.concat(results, axis=1, keys=names, names=["method"])
-    joined = pd.concat([result.reset_index(drop=True) for result in results])
-    index = results[0].index.append([result.index for result in results[1:]])
-    method = pd.Index(np.repeat(names, len(results[0])), name="method")
-    return joined.set_axis(pd.MultiIndex.from_arrays([method, *named_levels(index, None)]))
+def _whole(results: list[Any], request: Request, skipped: list[Any]) -> Any:
+    """Join listed methods under a first level, ``method``: of the columns for a curve."""
+    result = results[0]
+    if request.listed and request.form == "curve":
+        result = pd.concat(results, axis=1, keys=request.methods, names=["method"])
+    elif request.listed:
+        index = result.index.append([other.index for other in results[1:]])
+        method = pd.Index(np.repeat(request.methods, len(result)), name="method")
+        result = pd.concat([each.reset_index(drop=True) for each in results])
+        result = result.set_axis(pd.MultiIndex.from_arrays([method, *named_levels(index, None)]))
+    result.attrs = request.attrs(skipped)
+    return result

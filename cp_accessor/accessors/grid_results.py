@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,17 +12,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..execution.arrays import ArrayWork, is_lazy
+from ..execution.arrays import ArrayWork
+from ..execution.dispatch import run_on_array, take
+from ..fields import FIRST_AFTER, POSITION, RESERVED, YEAR, Field, Fields, Kind
 from ..kernels.compile import Array
-from ..questions.corrections import adjust_family
-from ..questions.jobs import LABELLED, LEVELS, Fields
-from ..questions.plan import Plan
-from ..questions.segment import SPREADS
-from .axis import TimeAxis
-from .covariates import covariate_name, split_covariates
-from .fields import CATEGORIES, MEANINGS, in_order
+from ..questions.base import Question
+from .axis import TimeAxis, in_utc
+from .clock import clock_for
 from .grids import Grid, Grids, find_dim, find_grids
-from .request import Request
+from .request import Request, bind
 
 _UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
@@ -54,7 +52,7 @@ class _Labels:
         if isinstance(dates, xr.CFTimeIndex):  # a missing cftime date cannot be written or read
             return np.array([*(date.isoformat() for date in dates), ""])
         if dates is not None or labels.dtype.kind == "m":
-            values = (labels if dates is None else dates).values
+            values = in_utc(labels if dates is None else dates)
             return np.append(values, np.array("NaT", values.dtype))
         if labels.dtype.kind in "fiub":
             return np.append(np.asarray(labels, float), np.nan)
@@ -77,53 +75,36 @@ class _Labels:
             variable.encoding.update(units=units, dtype="int64", _FillValue=np.iinfo(np.int64).min)
 
 
-def _take(table: Array, index: Any) -> Any:
-    if is_lazy(index):
-        from ..execution.lazy import take_lazily
-
-        return take_lazily(table, index)
-    return np.asarray(table[index], table.dtype)
-
-
-def _run_plan(grids: Grids, request: Request, plan: Plan, ends: Array | None) -> list[Fields]:
-    """Give the engine's fields for each variable, with the family's verdict added."""
-    axis, settings = grids.axis, plan.settings
-    clock, outcomes = axis.clock(plan), []
-    for name, field in grids.fields.items():
-        job = request.job(plan, clock, len(axis), len(field.covariates), field.values.shape[1])
-        can_fail = plan.method.token is not None or settings.fits_model  # only then are labels sent
-        labels = {
-            d: grids.coords[d].values if can_fail and d in grids.coords else None
-            for d in field.dims
-        }
+def _ask(grids: Grids, question: Question, ends: Array | None) -> list[Fields]:
+    """Give the concluded fields for each variable."""
+    axis, clock, outcomes = grids.axis, clock_for(grids.axis, question), []
+    for name, layer in grids.layers.items():
+        job = bind(question, clock, len(axis), len(layer.covariates), layer.values.shape[1])
+        named = [d for d in layer.dims if job.plan.runs_users_code and d in grids.coords]
+        labels = {d: grids.coords[d].values if d in named else None for d in layer.dims}
         work = ArrayWork(job, clock, axis.order, ends, _CellNames(name, labels))
-        outcomes.append(work(field.values, field.covariates))
-    if request.task in ("test", "expanding"):
-        pvalues = [fields["pvalue"] for fields in outcomes]
-        if settings.correction is not None:
-            pvalues = adjust_family(pvalues, settings.correction, per_window=ends is not None)
-        for fields, p in zip(outcomes, pvalues, strict=True):
-            fields["significant"] = p <= settings.alpha
-            if settings.correction is not None:
-                fields["pvalue_adjusted"] = p
-    return outcomes
+        outcomes.append(run_on_array(work, layer.values, layer.covariates))
+    families = None if ends is None else [np.arange(len(ends))] * len(outcomes)
+    return question.conclude(outcomes, families)
 
 
 def _variables(
-    fields: Fields, dims: tuple[Hashable, ...], labels: _Labels
+    fields: Fields, declared: tuple[Field, ...], dims: tuple[Hashable, ...], labels: _Labels
 ) -> dict[str, xr.Variable]:
     """Turn positions into labels. ``dims`` ends with the extra dimension that some fields have."""
-    if "first_after" in fields:
-        position = fields["first_after"]
-        fields = fields | {
-            name: _take(labels.labels, fields[name]) for name in LABELLED if name in fields
-        }
-        fields["position"] = np.where(position < 0, np.nan, position)
-        if labels.axis.dates is not None:
-            fields["year"] = _take(labels.years, position)
-    return {
-        name: xr.Variable(dims[: values.ndim], values) for name, values in in_order(fields).items()
-    }
+    found = {}
+    for field in declared:
+        if field.single() == POSITION:
+            position = fields[FIRST_AFTER.name]
+            found[field.name] = np.where(position < 0, np.nan, position)
+        elif field.single() == YEAR:
+            if labels.axis.dates is not None:
+                found[field.name] = take(labels.years, fields[FIRST_AFTER.name])
+        elif field.kind is Kind.LABEL:
+            found[field.name] = take(labels.labels, fields[field.name])
+        else:
+            found[field.name] = fields[field.name]
+    return {name: xr.Variable(dims[: values.ndim], values) for name, values in found.items()}
 
 
 def _stack(parts: list[dict[str, xr.Variable]], dim: str) -> dict[str, xr.Variable]:
@@ -139,16 +120,15 @@ def _stack(parts: list[dict[str, xr.Variable]], dim: str) -> dict[str, xr.Variab
     return stacked
 
 
-def _describe(variables: dict[str, xr.Variable], labels: _Labels, units: str | None) -> None:
-    for name, variable in variables.items():
-        variable.attrs["long_name"] = MEANINGS.get(name, name)
-        if name in LABELLED:
-            labels.describe(variable)
-        elif name in CATEGORIES:
-            variable.attrs["flag_values"] = np.arange(len(CATEGORIES[name]), dtype=np.int8)
-            variable.attrs["flag_meanings"] = " ".join(CATEGORIES[name])
-        elif name in LEVELS + SPREADS and units is not None:
-            variable.attrs["units"] = units
+def _describe(variable: xr.Variable, field: Field, labels: _Labels, units: dict[str, Any]) -> None:
+    variable.attrs["long_name"] = field.meaning
+    if field.kind is Kind.LABEL:
+        labels.describe(variable)
+    elif field.kind is Kind.CODE:
+        variable.attrs["flag_values"] = np.arange(len(field.categories), dtype=np.int8)
+        variable.attrs["flag_meanings"] = " ".join(field.categories)
+    elif field.units and not any(v is None and f"{{{k}}}" in field.units for k, v in units.items()):
+        variable.attrs["units"] = field.units.format(**units)
 
 
 def storable(value: Any) -> Any:
@@ -172,9 +152,9 @@ def _even_chunks(variable: xr.Variable) -> xr.Variable:
     return variable
 
 
-def _make_room(obj: Grid, request: Request) -> Grid:
+def _make_room(obj: Grid, request: Request, names: Collection[str]) -> Grid:
     """Rename coordinates and dimensions that the result has fields for, such as GRIB's ``step``."""
-    taken = {*MEANINGS, "order", *(["method"] if request.listed else []), "change"}
+    taken = {*RESERVED, *names, *(["method"] if request.listed else []), "change"}
     taken |= {"variable"} if isinstance(obj, xr.Dataset) else set()
     dim = find_dim(obj, request.dim)
     along_time = {name for name, coordinate in obj.coords.items() if dim in coordinate.dims} | {dim}
@@ -183,60 +163,68 @@ def _make_room(obj: Grid, request: Request) -> Grid:
 
 
 def run(obj: Grid, request: Request) -> Grid:
-    """Give the result of `test`, `path`, `expanding` or `segment`."""
-    obj = _make_room(obj, request)
+    """Give the labelled result."""
+    declared = {field.name: field for question in request.questions for field in question.fields}
+    obj = _make_room(obj, request, declared)
     grids = find_grids(obj, request)
     axis, labels, coords = grids.axis, _Labels(grids.axis), dict(grids.coords)
-    extra, ends = "change" if request.task == "segment" else grids.dim, None
-    if request.task == "segment":
-        coords[extra] = xr.Variable([extra], np.arange(request.max_changes))
-    elif request.task != "test":
-        first = request.first_window(axis) if request.task == "expanding" else 0
-        ends = np.arange(first, len(axis)) + 1 if request.task == "expanding" else None
-        extra = (
-            f"{extra}_"
-            if ends is not None and extra in MEANINGS and _clashes(extra, axis)
-            else extra
-        )
+    extra, ends = grids.dim, None
+    if request.form == "changes":
+        (most,) = next(field.shape for field in declared.values() if field.shape)
+        extra, coords["change"] = "change", xr.Variable(["change"], np.arange(most))
+    elif request.form == "curve":
+        coords[extra] = xr.Variable([extra], _storable_labels(axis, labels))
+    elif request.windows is not None:
+        first = request.windows.first(axis, request.settings.min_obs)
+        ends = np.arange(first, len(axis)) + 1
+        if extra in declared and (extra != YEAR.name or axis.dates is not None):
+            extra = f"{extra}_"
         coords[extra] = xr.Variable([extra], _storable_labels(axis, labels)[first:])
 
     by_method = []
-    for plan in request.plans:
-        outcomes = zip(_run_plan(grids, request, plan, ends), grids.fields.values(), strict=True)
-        parts = [_variables(fields, (*field.dims, extra), labels) for fields, field in outcomes]
+    for question in request.questions:
+        parts = [
+            _variables(fields, question.fields, (*layer.dims, extra), labels)
+            for fields, layer in zip(
+                _ask(grids, question, ends), grids.layers.values(), strict=True
+            )
+        ]
         by_method.append(_stack(parts, "variable") if grids.stacked else parts[0])
     variables = _stack(by_method, "method") if request.listed else by_method[0]
     variables = {name: _even_chunks(variable) for name, variable in variables.items()}
 
-    units = [field.units for field in grids.fields.values()]
-    _describe(variables, labels, units[0] if len(set(units)) == 1 else None)
+    units = [layer.units for layer in grids.layers.values()]
+    known = {
+        "data": units[0] if len(set(units)) == 1 else None,
+        "time": axis.time_unit or obj[grids.dim].attrs.get("units"),
+    }
+    for name, variable in variables.items():
+        _describe(variable, declared[name], labels, known)
     if grids.stacked:
         coords["variable"] = xr.Variable(
-            ["variable"], np.array([str(name) for name in grids.fields], object)
+            ["variable"], np.array([str(name) for name in grids.layers], object)
         )
         if len(set(units)) > 1:
             coords["units"] = xr.Variable(
                 ["variable"], np.array([unit or "" for unit in units], object)
             )
     if request.listed:
-        coords["method"] = xr.Variable(
-            ["method"], np.array([plan.name for plan in request.plans], object)
-        )
-    record = request.attrs([covariate_name(x) for x in split_covariates(request.x)], grids.skipped)
+        coords["method"] = xr.Variable(["method"], np.array(request.methods, object))
+    record = request.attrs(grids.skipped)
+    if not grids.stacked and isinstance(obj, xr.DataArray):
+        source = {"variable": obj.name, "long_name": obj.attrs.get("long_name")}
+        record |= {key: str(value) for key, value in source.items() if value is not None}
     attrs = {name: storable(value) for name, value in record.items()}
     result = xr.Dataset(variables, _coordinates(obj, coords), attrs)
-    if request.task != "path":
+    if request.form != "curve":
         return result
-    path = result["path"].assign_attrs(attrs)
+    (path,) = result.data_vars.values()
+    path = path.assign_attrs(attrs | path.attrs)
     like = obj if isinstance(obj, xr.DataArray) else max(obj.data_vars.values(), key=np.ndim)
     path = path.transpose(..., *(dim for dim in like.dims if dim in path.dims))
     if grids.stacked:
         return path.to_dataset("variable").drop_vars("units", errors="ignore")
     return path if isinstance(obj, xr.DataArray) else path.to_dataset()
-
-
-def _clashes(dim: Hashable, axis: TimeAxis) -> bool:
-    return dim != "year" or axis.dates is not None
 
 
 def _storable_labels(axis: TimeAxis, labels: _Labels) -> Any:

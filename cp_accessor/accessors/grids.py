@@ -122,8 +122,8 @@ def _covariate(item: Any, obj: Grid, dim: Hashable) -> xr.DataArray:
     return item.reindex({d: obj.indexes[d] for d in item.indexes if d in obj.indexes})
 
 
-@dataclass
-class Field:
+@dataclass(frozen=True)
+class Layer:
     """One variable, laid out for the engine."""
 
     values: Any  # (time, member, ...)
@@ -132,13 +132,13 @@ class Field:
     units: str | None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Grids:
     """The series of a DataArray or Dataset."""
 
     dim: Hashable
     axis: TimeAxis
-    fields: dict[Hashable, Field]
+    layers: dict[Hashable, Layer]
     coords: dict[Hashable, xr.Variable]  # those that the result keeps
     stacked: bool  # whether the result has a `variable` dimension
     skipped: list[Any]
@@ -160,7 +160,7 @@ def _member_dim(array: xr.DataArray, dim: Hashable, joint: Any) -> Hashable | No
 
 def _lay_out(
     array: xr.DataArray, covariates: list[xr.DataArray], dim: Hashable, member: Hashable | None
-) -> Field:
+) -> Layer:
     variable = array.variable
     for x in covariates:
         if member in x.dims:
@@ -173,7 +173,7 @@ def _lay_out(
     else:
         values = variable.transpose(dim, member, *dims).data
     shaped = [x.variable.set_dims((dim, *dims)).data for x in covariates]
-    return Field(values, shaped, dims, array.attrs.get("units"))
+    return Layer(values, shaped, dims, array.attrs.get("units"))
 
 
 def find_grids(obj: Grid, request: Request) -> Grids:
@@ -191,15 +191,15 @@ def find_grids(obj: Grid, request: Request) -> Grids:
             arrays, joint, stacked = {None: joined.drop_attrs(deep=False)}, "variable", False
     else:
         arrays, skipped = {obj.name: _real(obj)}, []
-    fields = {
+    layers = {
         name: _lay_out(array, covariates, dim, _member_dim(array, dim, joint))
         for name, array in arrays.items()
     }
-    kept = {name for field in fields.values() for name in field.dims}
+    kept = {name for layer in layers.values() for name in layer.dims}
     coords = {
         name: coordinate.variable
         for source in (*covariates, obj)
         for name, coordinate in source.coords.items()
         if set(coordinate.dims) <= kept and (source is obj or coordinate.dims)
     }
-    return Grids(dim, axis, fields, coords, stacked, skipped)
+    return Grids(dim, axis, layers, coords, stacked, skipped)

@@ -11,9 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import unknown
-from ..execution.sources import ArraySource, Clock, GroupSource, Source
+from ..execution.sources import ArraySource, GroupSource, Source
 from ..kernels.compile import Array
+from ..questions.base import Question
+from ..series.slab import Clock
 from .axis import TimeAxis, is_date_like, readable, refuse_missing, repeated_label
+from .clock import clock_for, seasons_on_grid, steps_into_cycle
 from .columns import (
     UnknownNameError,
     as_list,
@@ -27,7 +30,12 @@ from .covariates import by_position, covariate_name, matching_rows, split_covari
 from .request import Request
 
 
-@dataclass
+def name_in(index: pd.Index, series: int) -> str:
+    """Name a series in an error."""
+    return f"the series {index[series : series + 1].tolist()[0]!r}"
+
+
+@dataclass(frozen=True)
 class Panel:
     """Series that share a set of time labels."""
 
@@ -37,9 +45,10 @@ class Panel:
     members: int
     covariates: list[Array]
     skipped: list[Any]
+    alone: bool  # whether one series was asked for, so that its name needs no level
 
-    def source(self, clock: Clock, request: Request) -> Source:
-        """Hand the series to the engine."""
+    def source(self, question: Question) -> tuple[Clock, Source]:
+        """Hand the series to the engine, with what the question needs of their labels."""
         raise NotImplementedError
 
     def ticks(self, series: Array, positions: Array) -> Array:
@@ -50,19 +59,16 @@ class Panel:
         """Count each series' rows before a position among the axis' labels."""
         raise NotImplementedError
 
-    def name(self, series: int) -> str:
-        """Name a series in an error."""
-        return f"the series {self.index[series : series + 1].tolist()[0]!r}"
 
-
-@dataclass
+@dataclass(frozen=True)
 class Wide(Panel):
     """One series in each column."""
 
     values: Array  # (row, member, result)
 
-    def source(self, clock: Clock, request: Request) -> Source:  # noqa: D102
-        return ArraySource(self.values, clock, self.covariates, self.axis.order)
+    def source(self, question: Question) -> tuple[Clock, Source]:  # noqa: D102
+        clock = clock_for(self.axis, question)
+        return clock, ArraySource(self.values, clock, self.covariates, self.axis.order)
 
     def ticks(self, series: Array, positions: Array) -> Array:  # noqa: D102
         return positions
@@ -71,7 +77,7 @@ class Wide(Panel):
         return np.full(len(self.index), tick)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Long(Panel):
     """One series for each group and value column."""
 
@@ -80,13 +86,35 @@ class Long(Panel):
     starts: Array
     row_ticks: Array
 
-    def source(self, clock: Clock, request: Request) -> Source:  # noqa: D102
-        season = request.settings.season
-        period = None if isinstance(season, str) else season
-        return GroupSource(
+    def source(self, question: Question) -> tuple[Clock, Source]:  # noqa: D102
+        settings, seasons, cycle = question.plan.settings, None, None
+        if isinstance(settings.season, int) and not self._share_a_grid(settings.season):
+            seasons = self._own_seasons(settings.season, settings.call)
+            cycle = Clock(seasons=np.arange(len(self.axis)) % settings.season)  # to count them
+        clock = clock_for(self.axis, question, cycle)
+        return clock, GroupSource(
             self.columns, self.members > 1, self.rows, self.starts, self.lengths, self.row_ticks,
-            clock, self.covariates, period,
+            clock, self.covariates, seasons,
         )  # fmt: skip
+
+    def _share_a_grid(self, period: int) -> bool:
+        """Tell whether all groups step through the table's labels, but for absent rows."""
+        steps = np.diff(self.row_ticks[self.rows], append=-1)
+        single = np.append(0, np.cumsum(steps == 1))
+        single = single[self.starts + self.lengths - 1] - single[self.starts]
+        shared = ((2 * single >= self.lengths - 1) | (self.lengths < period)).all()
+        return bool(shared) and seasons_on_grid(self.axis, period) is not None
+
+    def _own_seasons(self, period: int, call: str) -> Array:
+        """Give each row of the table its season among the labels of its own group."""
+        seasons, known = np.zeros(len(self.row_ticks), np.int64), {}
+        for start, length in dict(zip(self.starts, self.lengths, strict=True)).items():
+            rows = self.rows[start : start + length]
+            ticks = self.row_ticks[rows]
+            if (key := ticks.tobytes()) not in known:
+                known[key] = steps_into_cycle(TimeAxis(self.axis.labels.take(ticks)), period, call)
+            seasons[rows] = known[key]
+        return seasons
 
     def ticks(self, series: Array, positions: Array) -> Array:  # noqa: D102
         return np.where(
@@ -199,7 +227,9 @@ def find_panel(obj: pd.Series[Any] | pd.DataFrame, request: Request) -> Panel:
         numbers(obj, "The series") if isinstance(obj, pd.Series) else column_matrix(frame, chosen)
     )
     values = values.reshape(len(axis), members, len(names))
-    return Wide(names, axis, np.full(len(names), len(axis)), members, covariates, skipped, values)
+    named = single or members > 1 or not isinstance(request.columns, list | None)
+    lengths, alone = np.full(len(names), len(axis)), named and len(names) == 1
+    return Wide(names, axis, lengths, members, covariates, skipped, alone, values)
 
 
 def _codes(key: pd.Index) -> tuple[Array, pd.Index]:
@@ -262,7 +292,9 @@ def _long(
         levels += named_levels(names.take(np.tile(np.arange(each), groups)), "column")
     index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
     lengths, starts = np.repeat(lengths, each), np.repeat(starts, each)
-    return Long(index, axis, lengths, members, covariates, skipped, columns, rows, starts, ticks)
+    return Long(
+        index, axis, lengths, members, covariates, skipped, False, columns, rows, starts, ticks
+    )
 
 
 def named_levels(index: pd.Index, default: str | None) -> list[pd.Index]:

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
+import importlib
 import json
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..checks import count_from
-from ..execution.sources import Clock
 from ..methods.registry import find
-from ..methods.segment import SEGMENT
-from ..questions.jobs import Job, PathJob, TestJob
-from ..questions.plan import Layout, Plan, make_plans, plan_for
-from ..questions.segment import SegmentJob
-from ..questions.settings import Settings
+from ..questions.base import Question
+from ..questions.plan import Layout
+from ..questions.settings import SHARED, Settings
+from ..series.slab import Clock
 from .axis import TimeAxis
+from .covariates import covariate_name, split_covariates
 
-_SETTINGS = {field.name for field in fields(Settings)}
+_WHERE = ("dim", "time", "columns", "by", "x", "client")
 
 
 def _listed(names: Any, obj: Any, arrays: bool) -> Any:
@@ -34,70 +33,76 @@ def _listed(names: Any, obj: Any, arrays: bool) -> Any:
 
 
 @dataclass(frozen=True)
-class Request:
-    """What to do, and where in the object to find the series."""
+class Windows:
+    """The question is asked of each growing window."""
 
-    task: str  # "test", "path", "expanding" or "segment"
-    plans: list[Plan]
+    start: Any  # the label that ends the first
+
+    def first(self, axis: TimeAxis, shortest: int) -> int:
+        """Give the position of the label that ends the first window."""
+        if self.start is None or not len(axis):
+            return max(min(shortest, len(axis)) - 1, 0)
+        return axis.position_of(self.start)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to ask, and where in the object to find the series."""
+
+    questions: list[Question]  # one for each method
     listed: bool = False  # whether the methods came as a list, which adds a level or dimension
+    windows: Windows | None = None
     dim: Hashable | None = None
     time: Hashable | None = None
     columns: Any = None
     by: Any = None
     x: Any = None
-    start: Any = None
-    max_changes: int = 0
     client: Any = None
 
     @classmethod
-    def of(cls, obj: Any, task: str, arguments: dict[str, Any]) -> Request:
-        """Sort an accessor method's arguments into settings, options and the rest."""
-        rest = {name: value for name, value in arguments.items() if name not in _SETTINGS}
-        settings = Settings(**{name: arguments[name] for name in arguments.keys() - rest.keys()})
+    def of(cls, obj: Any, task: str | type[Question], arguments: dict[str, Any]) -> Request:
+        """Sort an accessor method's arguments into settings, places and the question's own.
+
+        ``task`` is a question, the name of its module in `questions`, or "expanding".
+        """
+        own, windows = dict(arguments), None
+        settings = Settings.of(**{name: own.pop(name) for name in SHARED if name in own})
+        where = {name: own.pop(name, None) for name in _WHERE}
         for name in ("columns", "by", "x"):
-            rest[name] = _listed(rest[name], obj, arrays=name != "x")
-        if task == "segment":
-            count_from(1)("max_changes", rest["max_changes"])
-            return cls(task, [plan_for(SEGMENT, {"kind": rest.pop("kind")}, settings)], **rest)
-        methods, options = rest.pop("method"), rest.pop("options")
-        listed = isinstance(methods, list | tuple)
-        if task == "expanding" and any(
-            "start" in find(m).defaults for m in (methods if listed else [methods])
-        ):
-            options = options | {
-                "start": rest["start"]
-            }  # the windows grow into the suspect stretch
-        plans = make_plans(methods, options, settings)
-        if len({plan.joint for plan in plans}) > 1:
+            where[name] = _listed(where[name], obj, arrays=name != "x")
+        listed = isinstance(own.get("method"), list | tuple)
+        if task == "expanding":
+            task, windows = "test", Windows(own.pop("start"))
+            methods = own["method"] if listed else [own["method"]]
+            if any("start" in find(method).defaults for method in methods):
+                # The windows grow into the suspect stretch.
+                own["options"] = own["options"] | {"start": windows.start}
+        if isinstance(task, str):
+            task = importlib.import_module(f"..questions.{task}", __package__).QUESTION
+        questions = task.of(settings, **own)  # type: ignore[union-attr]
+        if len({question.plan.joint for question in questions}) > 1:
             raise ValueError("A joint test gives one result for many series, so run it by itself.")
-        return cls(task, plans, listed, **rest)
+        return cls(questions, listed, windows, **where)
 
     @property
     def settings(self) -> Settings:
-        """The arguments that the plans share."""
-        return self.plans[0].settings
+        """The arguments that the questions share."""
+        return self.questions[0].plan.settings
 
     @property
     def joint(self) -> Any:
         """False, True or the dimension whose series are tested as one."""
-        return self.plans[0].joint
+        return self.questions[0].plan.joint
 
-    def job(self, plan: Plan, clock: Clock, length: int, covariates: int, members: int) -> Job:
-        """Bind a plan to the data and give the work to do."""
-        # The leap day has too few values to count as a season of its own in the null.
-        seasons = 0 if clock.seasons is None else int(clock.seasons.max(initial=0)) + 1
-        seasons = min(seasons, 365) if plan.settings.season == "dayofyear" else seasons
-        suspect = 0 if clock.suspect is None else min(int(clock.suspect.sum()), length)
-        plan = plan.on(Layout(length, seasons, covariates + plan.settings.lags, members, suspect))
-        if self.task == "segment":
-            return SegmentJob(plan, self.max_changes)
-        return PathJob(plan) if self.task == "path" else TestJob(plan)
+    @property
+    def form(self) -> str:
+        """See `Question.form`."""
+        return self.questions[0].form
 
-    def first_window(self, axis: TimeAxis) -> int:
-        """Give the position of the label that ends the first growing window."""
-        if self.start is None or not len(axis):
-            return max(min(self.settings.min_obs, len(axis)) - 1, 0)
-        return axis.position_of(self.start)
+    @property
+    def methods(self) -> list[str]:
+        """The names of the methods."""
+        return [question.plan.name for question in self.questions]
 
     def refuse(self, container: str, *names: str) -> None:
         """Raise if an argument that belongs to another kind of container was given."""
@@ -106,14 +111,15 @@ class Request:
                 instead = "time=" if name == "dim" else "dim=, and select variables with []"
                 raise TypeError(f"{name}= does not apply to {container} objects; use {instead}.")
 
-    def attrs(self, covariates: list[str], skipped: list[Any]) -> dict[str, Any]:
+    def attrs(self, skipped: list[Any]) -> dict[str, Any]:
         """Record how the result was made, in types that JSON can hold."""
-        records = [plan.describe() for plan in self.plans]
+        records = [question.describe() for question in self.questions]
         record = dict(records[0])
         if self.listed:
             for name in ("method", "calibration"):
                 record[name] = [other[name] for other in records]
-            record["options"] = {plan.name: plan.options for plan in self.plans}
+            record["options"] = {other["method"]: other["options"] for other in records}
+        covariates = [covariate_name(x) for x in split_covariates(self.x)]
         record |= {
             name: value for name, value in (("x", covariates), ("skipped", skipped)) if value
         }
@@ -121,3 +127,13 @@ class Request:
             record, default=lambda v: v.item() if isinstance(v, np.number) else str(v)
         )
         return dict(json.loads(plain))
+
+
+def bind(question: Question, clock: Clock, length: int, covariates: int, members: int) -> Question:
+    """Bind a question to the data, which makes it a job."""
+    settings = question.plan.settings
+    seasons = 0 if clock.seasons is None else int(clock.seasons.max(initial=0)) + 1
+    # The leap day has too few values to count as a season of its own in the null.
+    seasons = min(seasons, 365) if settings.season == "dayofyear" else seasons
+    suspect = 0 if clock.suspect is None else min(int(clock.suspect.sum()), length)
+    return question.on(Layout(length, seasons, covariates + settings.lags, members, suspect))

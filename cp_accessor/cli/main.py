@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 from ..errors import ChangePointWarning, require
-from ..execution.runner import watched
 from ..methods.registry import list_methods
+from ..progress import watched
 from . import inputs, outputs
 from .arguments import SHARED, option_names, parse
 from .summary import printable, summarise

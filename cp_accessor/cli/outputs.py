@@ -13,7 +13,6 @@ import pandas as pd
 import xarray as xr
 
 from ..accessors.axis import TimeAxis
-from ..accessors.fields import CATEGORIES
 from ..accessors.grid_results import storable
 from ..errors import require
 from .inputs import is_zarr
@@ -110,8 +109,8 @@ def _as_frame(result: xr.Dataset) -> pd.DataFrame:
     if "n_changes" in frame:
         frame = frame[frame["change"] < frame["n_changes"]]
     for name in frame:
-        if name in CATEGORIES:
-            frame[name] = pd.Categorical.from_codes(frame[name], list(CATEGORIES[name]))
+        if meanings := result[name].attrs.get("flag_meanings"):
+            frame[name] = pd.Categorical.from_codes(frame[name], meanings.split())
         elif frame[name].dtype == object:  # text, or dates of a model calendar
             frame[name] = frame[name].astype(str)
     frame.attrs = {

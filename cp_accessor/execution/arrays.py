@@ -1,23 +1,17 @@
-"""Run a job over a numpy or dask array whose first two axes are time and the joint members."""
+"""Run a job over an array in memory whose first two axes are time and the joint members."""
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ..fields import Field, Fields
 from ..kernels.compile import Array
-from ..questions.jobs import Fields, Job
-from .runner import run
-from .sources import ArraySource, Clock, Selection, Source, WindowSource
-
-
-def is_lazy(array: object) -> bool:
-    """Tell whether this is a dask array, without importing dask."""
-    return "dask.array" in sys.modules and isinstance(array, sys.modules["dask.array"].Array)
+from ..series.slab import Clock
+from .runner import Job, run
+from .sources import ArraySource, Selection, Source, WindowSource
 
 
 def name_by_position(index: tuple[int, ...]) -> str:
@@ -35,9 +29,9 @@ class ArrayWork:
     ends: Array | None = None  # the lengths of growing windows, which add a last axis
     name: Callable[[tuple[int, ...]], str] = name_by_position
 
-    def trailing(self, field: str) -> tuple[int, ...]:
+    def trailing(self, field: Field) -> tuple[int, ...]:
         """Give the axes that a field has beyond those of the series."""
-        return self.job.dtype[field].shape if self.ends is None else self.ends.shape
+        return field.shape if self.ends is None else self.ends.shape
 
     def on_block(
         self,
@@ -64,14 +58,4 @@ class ArrayWork:
             )
 
         fields = run(self.job, source, name, inside_task=inside_task)
-        return {
-            field: array.reshape(shape + self.trailing(field)) for field, array in fields.items()
-        }
-
-    def __call__(self, values: Any, covariates: Sequence[Any] = ()) -> Fields:
-        """Work on a whole array; lazily if it or a covariate is a dask array."""
-        if any(map(is_lazy, (values, *covariates))):
-            from .lazy import run_lazily
-
-            return run_lazily(self, values, covariates)
-        return self.on_block(values, covariates)
+        return {f.name: fields[f.name].reshape(shape + self.trailing(f)) for f in self.job.computed}

@@ -8,9 +8,10 @@ from typing import Any
 import dask
 import dask.array as da
 
+from ..fields import Fields
 from ..kernels.compile import Array
-from ..questions.jobs import Fields
 from .arrays import ArrayWork
+from .lazy import run_lazily
 from .rechunk import BLOCK_VALUES
 
 
@@ -29,7 +30,7 @@ def run_on_cluster(
             ) from error
     size = values.shape[2]
     if not values.size:
-        return work(values, covariates)
+        return work.on_block(values, covariates)
     shares = 2 * max(sum(client.nthreads().values()), 1)
     width = max(min(-(-size // shares), BLOCK_VALUES // (values.size // size)), 1)
     blocks = [values[..., start : start + width] for start in range(0, size, width)]
@@ -38,5 +39,5 @@ def run_on_cluster(
         da.from_delayed(future, block.shape, block.dtype)
         for future, block in zip(futures, blocks, strict=True)
     ]
-    fields = work(da.concatenate(pieces, axis=2), [x[:, None] for x in covariates])
+    fields = run_lazily(work, da.concatenate(pieces, axis=2), [x[:, None] for x in covariates])
     return dict(dask.compute(fields, scheduler=client)[0])

@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
 
+from ..fields import Fields
 from ..kernels.compile import Array
-from ..nulls import store
-from ..questions.calibrate import Nodes, nodes_for
-from ..questions.jobs import Fields
+from .arrays import ArrayWork
 from .rechunk import series_chunks, whole_series
 
-if TYPE_CHECKING:
-    from .arrays import ArrayWork
+Ready = tuple[ArrayWork, Callable[[], None]]
 
 
-def _with_nodes(work: ArrayWork) -> tuple[ArrayWork, Nodes]:
-    return work, nodes_for(work.job.plan)
+def _set_up(work: ArrayWork) -> Ready:
+    return work, work.job.set_up()
 
 
-def _block(prepared: tuple[ArrayWork, Nodes], values: list[list[Array]], *rest: Any) -> Fields:
+def _block(prepared: Ready, values: list[list[Array]], *rest: Any) -> Fields:
     """Work on one block. dask wraps it in a list for each axis that the result lacks."""
-    work, nodes = prepared
-    store.adopt(nodes)
+    work, install = prepared
+    install()
     block = values[0][0]
     spatial = block.ndim - 2
     corner = [int(index[0]) if len(index) else 0 for index in rest[:spatial]]
@@ -58,7 +56,7 @@ def run_lazily(work: ArrayWork, values: Any, covariates: Sequence[Any]) -> Field
         arguments += [whole_series(x, matching), (0, *space)]
 
     # The labels, the options and the null travel once, as one task's result.
-    prepared = dask.delayed(_with_nodes)(
+    prepared = dask.delayed(_set_up)(
         dask.delayed(work, name=f"cp-work-{uuid.uuid4().hex}", traverse=False)
     )
     blocks = da.blockwise(
@@ -66,17 +64,17 @@ def run_lazily(work: ArrayWork, values: Any, covariates: Sequence[Any]) -> Field
         meta=np.empty((0,) * len(space), object),
     )  # fmt: skip
     fields = {}
-    for field in work.job.dtype.names or ():
+    for field in work.job.computed:
         new = {values.ndim + i: size for i, size in enumerate(work.trailing(field))}
-        meta = np.empty((0,) * (len(space) + len(new)), work.job.dtype[field].base)
-        fields[field] = da.blockwise(
-            itemgetter(field),
+        meta = np.empty((0,) * (len(space) + len(new)), field.kind.dtype)
+        fields[field.name] = da.blockwise(
+            itemgetter(field.name),
             (*space, *new),
             blocks,
             space,
             new_axes=new,
             meta=meta,
-            token=f"cp-{field}",
+            token=f"cp-{field.name}",
         )
     return fields
 

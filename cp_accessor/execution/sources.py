@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Protocol
@@ -11,37 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..kernels.compile import Array
+from ..series.slab import Clock, Slab
 
 Selection = slice | Array
-
-
-@dataclass(frozen=True)
-class Clock:
-    """What the engine needs of the time labels. Each array is ``(time, column)``."""
-
-    elapsed: Array | None = None
-    seasons: Array | None = None
-    suspect: Array | None = None
-    per_year: int = 0  # steps in a year, if the labels are dates and no season is removed
-
-    def map(self, change: Callable[[Array], Array]) -> Clock:
-        """Apply a function to each array."""
-        arrays = (
-            None if a is None else change(a) for a in (self.elapsed, self.seasons, self.suspect)
-        )
-        elapsed, seasons, suspect = arrays
-        return Clock(elapsed, seasons, suspect, self.per_year)
-
-
-@dataclass(frozen=True)
-class Slab:
-    """Some series in time order. Other arrays have a column for each result, or one for all."""
-
-    values: Array  # (time, member x result) floats
-    clock: Clock
-    covariates: Sequence[Array] = ()
-    lengths: Array | None = None  # how many of the rows belong to each result
-    members: int = 1
 
 
 class Source(Protocol):
@@ -147,7 +119,7 @@ class GroupSource:
     ticks: Array  # for each row of the table, its label's row in the clock
     clock: Clock
     covariates: Sequence[Array] = ()
-    period: int | None = None  # of a season that is counted from each series' first row
+    seasons: Array | None = None  # for each row of the table, where the clock cannot tell them
 
     @property
     def size(self) -> int:
@@ -177,8 +149,8 @@ class GroupSource:
         steps = np.arange(lengths.max())
         rows = self.rows.take(self.starts[which][:, None] + steps, mode="clip")
         clock = self.clock.map(lambda array: array[:, 0][self.ticks[rows]].T)
-        if self.period is not None:
-            clock = replace(clock, seasons=steps[:, None] % self.period)
+        if self.seasons is not None:
+            clock = replace(clock, seasons=self.seasons[rows].T)
         if self.joint or len(self.columns) == 1:
             values = np.concatenate([as_floats(column.take(rows)) for column in self.columns])
         else:

@@ -29,14 +29,20 @@ def _split(x: Array, n: Any, centre: Any, scale: Any, given: Any) -> tuple[Any, 
 
 @kernel
 def fit_levels(
-    tiles: Array, count: Array, mean: Array, factor: Array, split: Array, out: Array
+    tiles: Array,
+    count: Array,
+    mean: Array,
+    factor: Array,
+    split: Array,
+    out: Array,
+    correlations: Array,
 ) -> None:
     """Fit a level on either side of ``split``, or of the best split where that is 0.
 
     The rows of ``out`` get the two levels, as ``(level - mean) * factor``, and the residuals'
-    variance, autocorrelations 1 to 4 and unevenness. Unevenness is the largest distance between
-    the running share of the squared differences and the running share of time. Differences keep
-    persistence from passing for a change in spread.
+    variance and unevenness; those of ``correlations`` get lags 1 to 4. Unevenness is the largest
+    distance between the running share of the squared differences and the running share of time.
+    Differences keep persistence from passing for a change in spread.
     """
     running = np.empty((tiles.shape[1], WIDTH))
     for tile in range(len(tiles)):
@@ -65,5 +71,5 @@ def fit_levels(
         store(out[1], tile, after)
         store(out[2], tile, where(noisy, c0 / n, 0.0))
         for lag, covariance in enumerate((c1, c2, c3, c4)):
-            store(out[3 + lag], tile, where(noisy, covariance / c0, 0.0))
-        store(out[7], tile, where(noisy, root(uneven), 0.0))
+            store(correlations[lag], tile, where(noisy, covariance / c0, 0.0))
+        store(out[3], tile, where(noisy, root(uneven), 0.0))

@@ -93,6 +93,27 @@ def unpack(
 
 
 @kernel
+def regroup(tiles: Array, which: Array) -> Array:
+    """Give new tiles that hold the chosen series, of which there are whole tiles."""
+    out = np.empty((len(which) // WIDTH, tiles.shape[1], WIDTH))
+    for i, j in enumerate(which):
+        source, target, old, new = tiles[j // WIDTH], out[i // WIDTH], j % WIDTH, i % WIDTH
+        for t in range(len(source)):
+            target[t, new] = source[t, old]
+    return out
+
+
+def regroup_origin(origin: Array, gappy: Array, which: Array) -> tuple[Array, Array]:
+    """Give the ``origin`` and ``gappy`` of `close_gaps` for the tiles of `regroup`."""
+    had_gaps, length = gappy[which // WIDTH], origin.shape[1]
+    out = np.empty((len(which) // WIDTH, length, WIDTH), origin.dtype)
+    if had_gaps.any():
+        rows = np.where(had_gaps[:, None], origin[which // WIDTH, :, which % WIDTH], range(length))
+        out[:] = rows.reshape(-1, WIDTH, length).swapaxes(1, 2)
+    return out, had_gaps.reshape(-1, WIDTH).any(axis=1)
+
+
+@kernel
 def positions(origin: Array, gappy: Array, split: Array) -> Array:
     """Give the position, gaps counted, of each series' ``split``-th valid value; -1 stays."""
     out = split.copy()

@@ -6,14 +6,19 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..checks import Check
+from ..fields import Field
 from ..kernels.compile import Array
 from ..kernels.curves import peaks
-from ..series.batch import Batch
+from ..notes import Notes
+from ..nulls.noises import Family, ar1_family, independent
+from ..nulls.simulation import Effort
+from ..series.batch import Batch, Levels
+from ..series.design import levels_with_design
 
 Options = dict[str, Any]
 
@@ -21,7 +26,7 @@ SHORTEST = 5  # no method tests fewer values
 EVERY_CALIBRATION = ("ar1", "iid", "asymptotic", "wild", "wild_ar1")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Scan:
     """A method's findings on a batch, one entry for each result."""
 
@@ -32,6 +37,7 @@ class Scan:
     shift: Array | float = 0.0  # the score is proportional to the statistic plus this
     signal: Array | None = None  # (series, time) whose mean changes, if not the series itself
     lag1: Array | None = None  # of what the statistic sums, if not the series itself
+    length: Array | None = None  # at which tables are read, if not that of the series
     pvalue: Array | None = None  # from a method that calibrates itself
     status: Array | None = None  # non-zero where the method could not test
     extras: dict[str, Array] = field(default_factory=dict)
@@ -59,58 +65,107 @@ def lag1_persistence(batch: Batch, scan: Scan) -> Array:
     return z if batch.members == 1 else z.reshape(batch.members, -1).mean(axis=0)
 
 
-@dataclass(frozen=True)
-class Method:
-    """The record of one test. Its options are the keyword-only parameters of ``scan``."""
+FAMILIES: Mapping[str, Family] = {"iid": independent, "ar1": ar1_family}
 
-    name: str
-    scan: Callable[..., Scan]
-    detects: str
-    assumes: str
-    source: str
-    checks: Mapping[str, Check] = field(default_factory=dict)
-    #: Options, with their defaults, that ``scan`` takes as further keywords.
-    shared_options: Mapping[str, Any] = field(default_factory=dict)
-    #: The default comes first.
-    calibrations: tuple[str, ...] = EVERY_CALIBRATION
+
+@dataclass(frozen=True)
+class NullModel:
+    """How a method's statistic behaves without a change."""
+
     #: ``law(statistic, n, dimension, options)`` gives asymptotic p-values. Without it, or where
     #: it returns None, independent series of length ``limit_length`` stand for the limit.
     law: Callable[[Array, Array, int, Options], Array | None] | None = None
     limit_length: int = 4000
-    #: Refuses combinations of options, and may rewrite them.
-    settle: Callable[[Options], Options] = dict
-    #: The options under which the null is simulated; options that it ignores are left out.
-    null_options: Callable[[Options], Options] = dict
+    #: The options under which it is simulated; options that it ignores are left out.
+    options: Callable[[Options], Options] = dict
+    #: The noises that each tabled calibration holds for, and the index that tells them apart.
+    families: Mapping[str, Family] = field(default_factory=lambda: FAMILIES)
     persistence: Callable[[Batch, Scan], Array] = lag1_persistence
-    shortest: Callable[[Options], int] = lambda _options: SHORTEST
-    longest: int | None = None
+    #: Whether that index is of a fixed number of block means, and so alike at any length.
+    coarse: bool = False
     #: Tables stop at this length, so the score must settle as n grows, or drift by ``exposure``.
     reach: int = 4000
     exposure: Callable[[Array], Array] | None = None
-    #: The most persistent AR(1) noise, by length, that counts as no change; None for any.
-    highest_phi: Callable[[Array], Array] | None = None
-    #: Further lengths for shipped tables, on both sides of a jump in the law.
-    jumps: tuple[int, ...] = ()
-    #: Whether it keeps power once a line is fitted with the step, and what runs in its place.
+    #: How much is simulated at call time; ``cost`` divides the number of series.
+    effort: Effort = field(default_factory=Effort)
+    cost: float = 1.0
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method asks of the data."""
+
+    shortest: Callable[[Options], int] = lambda _options: SHORTEST
+    longest: int | None = None
+    #: Whether it keeps power once a line is fitted with the step.
     allows_trend: bool = True
-    under_trend: Method | None = None
-    #: Whether it looks for a change in level, so that a joint fit can date the change.
-    of_level: bool = True
     #: How it treats covariates: tests "residuals", needs their "products" too, or fits its "own".
     covariates: str = "residuals"
     most_covariates: int | None = None
-    #: Whether series with an uneven variance go from the table to the wild bootstrap.
-    rescues_uneven: bool = False
-    #: Whether its default is a textbook answer that autocorrelation invalidates.
-    textbook: bool = False
-    resamples_itself: bool = False
-    extras: tuple[str, ...] = ()
+    #: The most values from ``start`` on, for a method that takes one.
+    longest_stretch: int | None = None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What is known of each group once it has a p-value."""
+
+    statistic: Array
+    pvalue: Array  # NaN where untested
+    calibration: Array  # codes
+    findings: Mapping[str, Array]  # the extras of every scan, NaN for groups that it passed over
+
+
+@dataclass(frozen=True)
+class Referral:
+    """Some series get another statistic, another null, or both."""
+
+    code: str  # what the result's `calibration` says where this gave the p-value
+    chooses: Callable[[Batch, Verdict], Array]
+    calibration: str
+    method: Method | None = None  # None keeps the statistic
+    #: The share of alpha that it gets beside the verdict so far; with 1 it takes its place.
+    share: float = 1.0
+    #: What its null has fitted, whatever the call fits.
+    trend: bool = False
+    seasonal: bool = True
+    resampling: tuple[int, int] | None = None  # its own draws and seed, with a fitted tail
+
+    @property
+    def stands_in(self) -> bool:
+        """Whether its statistic takes the place of the method's."""
+        return self.method is not None and self.share == 1
+
+
+@dataclass(frozen=True)
+class Method:
+    """The record of one test. Its options are the keyword-only parameters of ``scan``.
+
+    A method that needs more than this record overrides the hooks at the end, in its own file.
+    """
+
+    name: str
+    scan: Callable[..., Scan]
+    detects: str = ""
+    assumes: str = ""
+    source: str = ""
+    checks: Mapping[str, Check] = field(default_factory=dict)
+    #: Options, with their defaults, that ``scan`` takes as further keywords.
+    shared_options: Mapping[str, Any] = field(default_factory=dict)
+    #: Refuses combinations of options, and may rewrite them.
+    settle: Callable[[Options], Options] = dict
+    #: The default comes first.
+    calibrations: tuple[str, ...] = EVERY_CALIBRATION
+    null: NullModel = NullModel()
+    needs: Needs = Needs()
+    #: Whether it looks for a change in level, so that a joint fit can date the change.
+    of_level: bool = True
+    extras: tuple[Field, ...] = ()
     #: About how many times slower than the default test it is; sizes the units of work.
     cost: int | Callable[[Options], int] = 1
-    #: Divides the number of series simulated at call time, to keep that within seconds.
-    simulation_cost: float = 1.0
-    #: Set for the user's own statistics: names this one in every process.
-    token: str | None = None
+
+    #: Whether ``scan`` runs the user's code, which need not be thread-safe or the same next time.
+    foreign: ClassVar[bool] = False
 
     @cached_property
     def defaults(self) -> Options:
@@ -128,3 +183,27 @@ class Method:
         """Check the user's options and fill in the rest."""
         checked = {name: self.checks[name](name, value) for name, value in given.items()}
         return self.settle(self.defaults | checked)
+
+    @property
+    def key(self) -> str:
+        """What its tables are filed under."""
+        return self.name
+
+    def variant(self, options: Options, trend: bool, calibration: str) -> tuple[Method, Options]:
+        """Give the method, with its options, that runs under a trend or a calibration."""
+        return self, options
+
+    def referrals(self, options: Options, calibration: str, driven: bool) -> list[Referral]:
+        """List the further looks at some series, in order. ``driven`` says that x was given."""
+        return []
+
+    def levels(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
+        """Fit the levels at the scan's split; under a season or trend, at the joint fit's."""
+        design = batch.design
+        timed = design is not None and (design.trend or design.waves or design.seasons.any())
+        if scan.split is None or (timed and self.of_level and batch.members == 1):
+            return batch.levels
+        return levels_with_design(batch, np.tile(scan.split, batch.members))
+
+    def notice(self, batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
+        """Note what would mislead the reader of this verdict."""

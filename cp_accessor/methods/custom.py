@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import uuid
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,13 +14,28 @@ import numpy as np
 from ..checks import anything, is_count
 from ..errors import ColumnError
 from ..kernels.compile import Array
+from ..nulls.simulation import Effort
 from ..series.batch import Batch
-from .base import Method, Scan
+from .base import Method, Needs, NullModel, Scan
 
 _RETURNS = (
     "a statistic, (statistic, split), (statistic, pvalue), (statistic, split, pvalue), or an "
     "array with one value for each split"
 )
+
+
+_LONGEST = 256_000
+_EFFORT = Effort(values=6e6, most=20_000, least=4_000, persistences=8)
+
+
+@dataclass(frozen=True)
+class _UsersMethod(Method):
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)  # names it in every process
+    foreign = True
+
+    @property
+    def key(self) -> str:
+        return self.token
 
 
 class _Answer(NamedTuple):
@@ -67,26 +83,26 @@ def _scan(function: Callable[..., Any], batch: Batch, **options: Any) -> Scan:
     """
     rows, m = batch.raw_rows(), batch.size
     statistic, score, pvalue = np.full((3, m), np.nan)
-    split, curve = np.zeros(m, np.int64), np.full(rows.shape if batch.wants_curve else 0, np.nan)
+    split, curve = np.zeros(m, np.int64), np.full(rows.shape if batch.purpose.curve else 0, np.nan)
     own = False
     for j in np.flatnonzero(batch.n):
         x = rows[j, : batch.n[j]]
         centred = x - x.mean()
         standard = centred / np.sqrt(centred @ centred / len(x))
         try:
-            answer = _read(function(standard if batch.simulated else x, **options), len(x))
+            answer = _read(function(standard if batch.purpose.simulated else x, **options), len(x))
             statistic[j] = score[j] = answer.statistic
             if answer.pvalue is not None:
                 own, pvalue[j] = True, answer.pvalue
-            elif not (batch.simulated or batch.wants_curve):
+            elif not (batch.purpose.simulated or batch.purpose.curve):
                 score[j] = _read(function(standard, **options), len(x)).statistic
-            _check(answer, score[j], batch.wants_curve)
+            _check(answer, score[j], batch.purpose.curve)
         except Exception as error:
-            raise ColumnError(-1 if batch.simulated else int(j), function) from error
+            raise ColumnError(-1 if batch.purpose.simulated else int(j), function) from error
         split[j] = answer.split or 0
-        if batch.wants_curve:
+        if batch.purpose.curve:
             curve[j, : len(x) - 1] = answer.curve
-    if not batch.simulated:
+    if not batch.purpose.simulated:
         split = np.where(split > 0, split, batch.levels.split)
     return Scan(statistic, split, curve, score, pvalue=pvalue if own else None)
 
@@ -107,7 +123,7 @@ def _wrap(function: Callable[..., Any], name: str | None = None, **described: st
     except (TypeError, ValueError):  # some compiled functions have no signature
         parameters = []
     keywords = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-    return Method(
+    return _UsersMethod(
         name=name or str(getattr(function, "__name__", "custom")),
         scan=partial(_scan, function),
         detects=described.get("detects", ""),
@@ -115,10 +131,9 @@ def _wrap(function: Callable[..., Any], name: str | None = None, **described: st
         source=described.get("source", ""),
         checks=dict.fromkeys(keywords, anything),
         calibrations=("ar1", "iid", "wild", "wild_ar1"),
-        longest=256_000,
-        reach=256_000,  # nothing is known of how it grows with n
+        null=NullModel(reach=_LONGEST, effort=_EFFORT),  # nothing is known of how it grows with n
+        needs=Needs(longest=_LONGEST),
         cost=64,
-        token=uuid.uuid4().hex,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..kernels.curves import partial_sums, peaks, weigh
 from ..nulls import laws
 from ..series.batch import Batch
 from . import variance as variances
-from .base import SHORTEST, Method, Options, Scan
+from .base import SHORTEST, Method, Needs, NullModel, Options, Scan
 from .variance import Smoother, standardised_cusum
 
 
@@ -108,11 +109,8 @@ def _rescaled_variance(batch: Batch, **variance: Any) -> Scan:
     return Scan(spread, peaks(np.abs(bridge))[1], bridge)
 
 
-_SHARED: dict[str, Any] = {
-    "shared_options": variances.DEFAULTS,
-    "null_options": variances.null_options,
-    "cost": 4,
-}
+_SHARED: dict[str, Any] = {"shared_options": variances.DEFAULTS, "cost": 4}
+_null = partial(NullModel, options=variances.null_options)
 _ANYWHERE = "one change in the mean, anywhere in the series"
 _RETURNING = "a change in the mean, also one that returns"
 
@@ -125,8 +123,8 @@ METHODS = (
         source="Horváth, Miller and Rice (2020); Andrews (1993)",
         checks={"weight": _check_weight, "trim": _check_trim, **variances.CHECKS},
         settle=_settle,
-        law=_cusum_law,
-        shortest=lambda options: max(SHORTEST, 2 * int(options["trim"] or 0)),
+        null=_null(_cusum_law),
+        needs=Needs(shortest=lambda options: max(SHORTEST, 2 * int(options["trim"] or 0))),
         **_SHARED,
     ),
     Method(
@@ -136,8 +134,7 @@ METHODS = (
         assumes="near-Gaussian values, steady variance",
         source="Darling and Erdős (1956)",
         checks=variances.CHECKS,
-        law=lambda statistic, *_: laws.gumbel(statistic),
-        exposure=np.log,
+        null=_null(lambda statistic, *_: laws.gumbel(statistic), exposure=np.log),
         **_SHARED,
     ),
     Method(
@@ -147,8 +144,7 @@ METHODS = (
         assumes="near-Gaussian values, steady variance",
         source="Hidalgo and Seo (2013)",
         checks=variances.CHECKS,
-        law=lambda statistic, *_: laws.gumbel(statistic / 2),
-        exposure=np.log,
+        null=_null(lambda statistic, *_: laws.gumbel(statistic / 2), exposure=np.log),
         **_SHARED,
     ),
     Method(
@@ -158,7 +154,7 @@ METHODS = (
         assumes="short memory, steady variance",
         source="Lo (1991)",
         checks=variances.CHECKS,
-        law=lambda statistic, *_: laws.bridge_range(statistic),
+        null=_null(lambda statistic, *_: laws.bridge_range(statistic)),
         **_SHARED,
     ),
     Method(
@@ -168,7 +164,7 @@ METHODS = (
         assumes="short memory, steady variance",
         source="Giraitis, Kokoszka, Leipus and Teyssière (2003)",
         checks=variances.CHECKS,
-        law=lambda statistic, *_: laws.bridge_sup(np.pi * np.sqrt(statistic)),
+        null=_null(lambda statistic, *_: laws.bridge_sup(np.pi * np.sqrt(statistic))),
         **_SHARED,
     ),
 )

@@ -10,7 +10,7 @@ from ..checks import anything
 from ..kernels.end_of_sample import window_statistics
 from ..series.batch import Batch
 from ..status import OK, TOO_SHORT
-from .base import Method, Options, Scan
+from .base import Method, Needs, Options, Scan
 
 LONGEST_STRETCH = 2000  # the test solves a linear system of this size
 
@@ -45,9 +45,8 @@ METHODS = (
         checks={"start": anything},
         calibrations=("subsampling",),
         settle=_settle,
-        allows_trend=False,
+        needs=Needs(allows_trend=False, longest_stretch=LONGEST_STRETCH),
         of_level=False,
-        resamples_itself=True,
         cost=8,
     ),
 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..checks import one_of
@@ -9,9 +11,11 @@ from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks
 from ..kernels.ranks import centred_ranks, sort_keys
 from ..kernels.variance import inner
+from ..notes import Notes, Tally
 from ..nulls import laws
 from ..series.batch import Batch
-from .base import Method, Options, Scan, fisher
+from ..status import CALIBRATIONS
+from .base import Method, Needs, NullModel, Options, Scan, Verdict, fisher
 from .cusum import bridge_range, weighted_peak
 
 
@@ -33,9 +37,8 @@ def _pettitt(batch: Batch) -> Scan:
     ranks, variance = ranks_of(batch)
     sums = partial_sums(ranks, batch.n)
     scan = Scan.at_peak(np.abs(sums, out=sums))
-    scan.score = scan.statistic / np.sqrt(batch.n * variance)  # the variance allows for ties
-    scan.signal = ranks
-    return scan
+    score = scan.statistic / np.sqrt(batch.n * variance)  # the variance allows for ties
+    return replace(scan, score=score, signal=ranks)
 
 
 def _pettitt_law(statistic: Array, n: Array, _dimension: int, _options: Options) -> Array:
@@ -71,8 +74,7 @@ def _buishand(batch: Batch, *, kind: str = "range") -> Scan:
     if kind == "u":
         return Scan(inner(sums, sums, n - 1) / (n + 1), peaks(np.abs(sums))[1], sums)
     scan = weighted_peak(sums, n, 0.5)
-    scan.score = scan.statistic * np.sqrt(n)
-    return scan
+    return replace(scan, score=scan.statistic * np.sqrt(n))
 
 
 def _buishand_law(statistic: Array, n: Array, _dimension: int, options: Options) -> Array | None:
@@ -82,36 +84,51 @@ def _buishand_law(statistic: Array, n: Array, _dimension: int, options: Options)
     return None if law is None else law(statistic)
 
 
+_DEPENDENCE = Tally(
+    "The data are autocorrelated, so this test's textbook p-value raises false alarms. "
+    'Use calibration="ar1".',
+    lambda lag1, values: lag1 > 0.08 + 2 / values**0.5,
+)
+
+
+class _Textbook(Method):
+    """A test whose default is the textbook answer, which autocorrelation invalidates."""
+
+    def notice(self, batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
+        naive = np.isin(verdict.calibration, [CALIBRATIONS.index(c) for c in ("iid", "asymptotic")])
+        if naive.any():
+            lag1, n = batch.levels.lag1[naive], batch.n[naive]
+            notes.count(_DEPENDENCE, float(lag1 @ n), int(n.sum()))
+            if (lag1 > 0.1 + 5.5 / np.sqrt(n)).any():
+                notes.say(_DEPENDENCE.message)
+
+
 _INDEPENDENT_FIRST = ("iid", "ar1", "asymptotic", "wild", "wild_ar1")
 _GAUSSIAN = "independent Gaussian values, unless calibration='ar1'"
 
 METHODS = (
-    Method(
+    _Textbook(
         "pettitt",
         _pettitt,
         detects="one change in the median, by ranks",
         assumes="independent values, unless calibration='ar1'",
         source="Pettitt (1979)",
         calibrations=("asymptotic", "ar1", "iid", "wild", "wild_ar1"),
-        law=_pettitt_law,
-        persistence=_rank_persistence,
-        allows_trend=False,
-        textbook=True,
+        null=NullModel(_pettitt_law, persistence=_rank_persistence),
+        needs=Needs(allows_trend=False),
         cost=4,
     ),
-    Method(
+    _Textbook(
         "snht",
         _snht,
         detects="one change in the mean, anywhere in the series",
         assumes=_GAUSSIAN,
         source="Alexandersson (1986)",
         calibrations=_INDEPENDENT_FIRST,
-        law=_snht_law,
-        exposure=np.log,
-        textbook=True,
+        null=NullModel(_snht_law, exposure=np.log),
         cost=4,
     ),
-    Method(
+    _Textbook(
         "buishand",
         _buishand,
         detects="a change in the mean, best near the middle",
@@ -119,8 +136,7 @@ METHODS = (
         source="Buishand (1982, 1984)",
         checks={"kind": one_of("range", "q", "u", "lr")},
         calibrations=_INDEPENDENT_FIRST,
-        law=_buishand_law,
-        textbook=True,
+        null=NullModel(_buishand_law),
         cost=4,
     ),
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..kernels.curves import partial_sums, peaks
 from ..kernels.variance import inner
 from ..nulls import laws
 from ..series.batch import Batch
-from .base import Method, Options, Scan
+from .base import Method, Needs, NullModel, Options, Scan
 from .vector import strongest_channel
 
 _MOST_POINTS = 20
@@ -43,11 +44,10 @@ def _lee_na(
         np.fmax(
             score, peaks(sums)[0] / np.sqrt(np.where(squares > 1e-20, squares, np.inf)), out=score
         )
-    scan = Scan.at_peak(curve)
-    scan.score = score
-    if not batch.simulated:
-        scan.signal = strongest_channel(bumps.swapaxes(0, 1), n, scan.split)
-    return scan
+    scan = replace(Scan.at_peak(curve), score=score)
+    if batch.purpose.simulated:
+        return scan
+    return replace(scan, signal=strongest_channel(bumps.swapaxes(0, 1), n, scan.split))
 
 
 def _check_points(name: str, value: Any) -> Any:
@@ -74,11 +74,11 @@ METHODS = (
         source="Lee and Na (2004)",
         checks={"points": _check_points, "bandwidth": between(0, words=(None,))},
         calibrations=("ar1", "iid", "asymptotic"),
-        law=lambda statistic, _n, _d, options: laws.any_of(
-            laws.bridge_sup(statistic), _how_many(options)
+        null=NullModel(
+            lambda statistic, _n, _d, o: laws.any_of(laws.bridge_sup(statistic), _how_many(o)),
+            options=lambda options: {"points": _how_many(options)},
         ),
-        null_options=lambda options: {"points": _how_many(options)},
-        allows_trend=False,
+        needs=Needs(allows_trend=False),
         of_level=False,
         cost=16,
     ),

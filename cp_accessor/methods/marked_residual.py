@@ -12,7 +12,7 @@ from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..nulls.bootstrap import resampled_pvalues
 from ..series.batch import Batch
-from .base import Method, Scan
+from .base import Method, Needs, Scan
 
 
 def candidate_bandwidths(covariates: int) -> Array:
@@ -89,8 +89,8 @@ def _marked_residual(batch: Batch, *, kind: str = "ks", bandwidth: str | float =
         own = fit.curve()
         curve[j, : n - 1] = own / batch.factor[j]
         signal[j, :n] = fit.marked_series(int(own.argmax()) + 1)
-        if not batch.wants_curve:
-            pvalue[j] = fit.pvalue(*batch.resampling)
+        if not batch.purpose.curve:
+            pvalue[j] = fit.pvalue(*batch.purpose.resampling)
     return replace(Scan.at_peak(curve), signal=signal, pvalue=pvalue)
 
 
@@ -103,12 +103,8 @@ METHODS = (
         source="Mohr and Selk (2020)",
         checks={"kind": one_of("ks", "cvm"), "bandwidth": between(0, words=("cv",))},
         calibrations=("wild",),
-        longest=5000,
-        allows_trend=False,
+        needs=Needs(longest=5000, allows_trend=False, covariates="own", most_covariates=4),
         of_level=False,
-        covariates="own",
-        most_covariates=4,
-        resamples_itself=True,
         cost=256,
     ),
 )

@@ -11,7 +11,7 @@ from ..kernels import fluctuation
 from ..kernels.compile import Array
 from ..kernels.curves import peaks
 from ..series.batch import Batch
-from .base import SHORTEST, Method, Options, Scan, fisher
+from .base import SHORTEST, Method, Needs, NullModel, Options, Scan, fisher
 
 _KINDS = {"sup": fluctuation.SUP, "range": fluctuation.RANGE, "variance": fluctuation.VARIANCE}
 
@@ -56,9 +56,8 @@ METHODS = (
             "direction": one_of("both", "forward", "backward"),
             "trim": between(0, 0.5),
         },
-        persistence=_persistence,
-        shortest=_shortest,
-        jumps=(25, 26, 31, 35, 36, 41, 45, 46, 51),
+        null=NullModel(persistence=_persistence),
+        needs=Needs(shortest=_shortest),
         cost=4,
     ),
 )

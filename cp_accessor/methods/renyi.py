@@ -13,7 +13,7 @@ from ..kernels.curves import weigh
 from ..nulls import laws
 from ..series.batch import Batch
 from . import variance as variances
-from .base import SHORTEST, Method, Options, Scan
+from .base import SHORTEST, Method, Needs, NullModel, Options, Scan
 from .vector import channels_of, vector_cusum
 
 Trim = str | int | tuple[str | int, str | int]
@@ -84,13 +84,11 @@ METHODS = (
         assumes="near-Gaussian values: it rests on a handful of them",
         source="Horváth, Miller and Rice (2020)",
         checks={"trim": _check_trim, "weight": between(0.5), "joint": anything, **variances.CHECKS},
-        law=_law,
         shared_options=variances.DEFAULTS,
-        null_options=lambda options: (
-            variances.null_options(options) | {"joint": options["joint"] is not False}
+        null=NullModel(
+            _law, options=lambda o: variances.null_options(o) | {"joint": o["joint"] is not False}
         ),
-        shortest=_shortest,
-        jumps=(21, 54, 55, 148, 149, 403, 404, 1096, 1097, 2980, 2981, 13_000, 36_000, 100_000),
+        needs=Needs(shortest=_shortest),
         cost=4,
     ),
 )

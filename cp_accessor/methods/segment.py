@@ -7,6 +7,7 @@ estimated with the changes removed, and a level that leaves and returns is one m
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from ..kernels.compile import Array
 from ..kernels.segmentation import ladders
 from ..kernels.staircase import clip_spikes, remove_design, staircases
 from ..kernels.variance import inner
+from ..nulls.noises import ar1_family
 from ..series.batch import Batch
-from .base import Method, Scan
+from .base import FAMILIES, Method, NullModel, Scan
 from .homogeneity import ranks_of
 
 
@@ -134,8 +136,10 @@ SEGMENT = Method(
     source="",
     checks={"kind": one_of("level", "spread", "distribution")},
     calibrations=("ar1", "iid"),
-    exposure=np.asarray,  # a short stretch can lie anywhere
-    highest_phi=highest_phi,
+    null=NullModel(
+        families={**FAMILIES, "ar1": partial(ar1_family, highest=highest_phi)},
+        exposure=np.asarray,  # a short stretch can lie anywhere
+        cost=4,
+    ),
     cost=8,
-    simulation_cost=4,
 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..checks import one_of
@@ -10,8 +12,8 @@ from ..kernels.curves import partial_sums, peaks
 from ..kernels.fluctuation import SUP, fluctuations
 from ..kernels.self_normalized import squared_ratios
 from ..series.batch import Batch
-from .base import Method, Scan, fisher
-from .joint_step import JOINT_STEP
+from .base import Method, NullModel, Options, Referral, Scan, Verdict, fisher
+from .joint_step import JOINT_STEP, covariates_trend
 
 
 def squared_scan(batch: Batch, curves: bool) -> tuple[Array, Array]:
@@ -25,7 +27,7 @@ def squared_scan(batch: Batch, curves: bool) -> tuple[Array, Array]:
 def _self_normalized(
     batch: Batch, *, kind: str = "integral", estimator: str = "least_squares"
 ) -> Scan:
-    own_date = estimator == "self_normalized" and not batch.simulated
+    own_date = estimator == "self_normalized" and not batch.purpose.simulated
     if kind == "sup" or own_date:
         rows = batch.rows()
         before, after = fluctuations(rows, batch.n, SUP, np.ones_like(batch.n))
@@ -34,17 +36,18 @@ def _self_normalized(
         curve = sums / spread
         scan = Scan(peaks(curve)[0], curve=curve)
     else:
-        out, tiles = squared_scan(batch, batch.wants_curve)
-        scan = Scan(out[0], curve=batch.curve_rows(tiles[0]) if batch.wants_curve else None)
+        out, tiles = squared_scan(batch, batch.purpose.curve)
+        scan = Scan(out[0], curve=batch.curve_rows(tiles[0]) if batch.purpose.curve else None)
     if own_date:  # section 3.4 adds the CUSUM of the last k values to that of the first k
         mirrored = np.maximum(batch.n[:, None] - 2 - np.arange(sums.shape[1]), 0)
-        scan.split = peaks((sums + np.take_along_axis(sums, mirrored, axis=1)) / spread)[1]
+        both = sums + np.take_along_axis(sums, mirrored, axis=1)
+        scan = replace(scan, split=peaks(both / spread)[1])
     return scan
 
 
 def _shao_zhang(batch: Batch) -> Scan:
-    out, tiles = squared_scan(batch, batch.wants_curve)
-    curve = batch.curve_rows(tiles[0]) * batch.n[:, None] if batch.wants_curve else None
+    out, tiles = squared_scan(batch, batch.purpose.curve)
+    curve = batch.curve_rows(tiles[0]) * batch.n[:, None] if batch.purpose.curve else None
     return Scan(out[1] * batch.n, out[2].astype(np.int64), curve)
 
 
@@ -64,8 +67,34 @@ def _persistence(batch: Batch, _scan: Scan) -> Array:
     return fisher(r1) + 2.9 * trust * np.maximum(excess, -0.1)
 
 
+def _uneven(batch: Batch, verdict: Verdict) -> Array:
+    """Choose the series whose variance is too uneven for the table, if they could be significant.
+
+    Gaussian noise passes the first bound about once in 5,000 series. Below the second, the
+    unevenness is real but does the test little harm.
+    """
+    uneven = batch.levels.unevenness > np.maximum(3.6 / np.sqrt(batch.n), 0.2)
+    return uneven & (verdict.pvalue < 0.25)
+
+
+class _Default(Method):
+    """The default test, with all that it does beyond the paper."""
+
+    def variant(self, options: Options, trend: bool, calibration: str) -> tuple[Method, Options]:
+        return (JOINT_STEP, {}) if trend else (self, options)
+
+    def referrals(self, options: Options, calibration: str, driven: bool) -> list[Referral]:
+        referrals = []
+        if driven and calibration in ("ar1", "iid"):
+            code = f"{calibration}_trend"
+            referrals += [Referral(code, covariates_trend, calibration, JOINT_STEP, trend=True)]
+        if calibration == "ar1":
+            referrals += [Referral("wild_ar1", _uneven, "wild_ar1", resampling=(999, 20180814))]
+        return referrals
+
+
 METHODS = (
-    Method(
+    _Default(
         "self_normalized",
         _self_normalized,
         detects="one lasting change in the mean",
@@ -75,11 +104,11 @@ METHODS = (
             "kind": one_of("integral", "sup"),
             "estimator": one_of("least_squares", "self_normalized"),
         },
-        null_options=lambda options: {"kind": options["kind"]},
-        limit_length=1000,  # as in the paper's Table 1
-        persistence=_persistence,
-        under_trend=JOINT_STEP,
-        rescues_uneven=True,
+        null=NullModel(
+            limit_length=1000,  # as in the paper's Table 1
+            options=lambda options: {"kind": options["kind"]},
+            persistence=_persistence,
+        ),
         cost=lambda o: 1 if (o["kind"], o["estimator"]) == ("integral", "least_squares") else 4,
     ),
     Method(
@@ -88,6 +117,6 @@ METHODS = (
         detects="one lasting change in the mean",
         assumes="short memory, steady variance; blind to a level that leaves and returns",
         source="Shao and Zhang (2010)",
-        persistence=_persistence,
+        null=NullModel(persistence=_persistence),
     ),
 )

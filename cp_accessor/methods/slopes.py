@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from ..series.batch import Batch
 from . import variance as variances
-from .base import Method, Scan
+from .base import Method, Needs, NullModel, Scan
 from .cusum import weighted_peak
 from .variance import standardised_cusum
 from .vector import channels_of, strongest_channel, vector_cusum
@@ -17,9 +18,9 @@ def _slopes(batch: Batch, **variance: Any) -> Scan:
         return weighted_peak(standardised_cusum(batch, **variance), batch.n, 0.0)
     channels, n = channels_of(batch, True), batch.n[: batch.groups]
     scan = weighted_peak(vector_cusum(channels, n, **variance), n, 0.0)
-    if not batch.simulated:
-        scan.signal = strongest_channel(channels, n, scan.split)
-    return scan
+    if batch.purpose.simulated:
+        return scan
+    return replace(scan, signal=strongest_channel(channels, n, scan.split))
 
 
 METHODS = (
@@ -31,9 +32,9 @@ METHODS = (
         source="the scores of Horváth, Miller and Rice (2020), section 3",
         checks=variances.CHECKS,
         shared_options=variances.DEFAULTS,
-        null_options=variances.null_options,
+        null=NullModel(options=variances.null_options),
         of_level=False,
-        covariates="products",
+        needs=Needs(covariates="products"),
         cost=32,
     ),
 )

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..checks import between, count_from, one_of
+from ..fields import Field, Kind
 from ..kernels import smooth as kernels
 from ..kernels.compile import Array
 from ..kernels.variance import inner
 from ..nulls import laws
 from ..series.batch import Batch
 from . import variance as variances
-from .base import Method, Options, Scan
+from .base import Method, NullModel, Options, Scan
 from .homogeneity import ranks_of
 from .self_normalized import squared_scan
 from .variance import Smoother
@@ -52,9 +55,8 @@ def _smooth(
         sums /= smoother.about_mean(first)[:, None]
     scan = Scan.at_peak(np.sqrt(sums, out=sums))
     assert scan.split is not None
-    scan.extras["order"] = orders[np.arange(len(n)), scan.split - 1]
-    scan.signal, scan.lag1 = leading, term.levels.lag1
-    return scan
+    extras = {"order": orders[np.arange(len(n)), scan.split - 1]}
+    return replace(scan, signal=leading, lag1=term.levels.lag1, extras=extras)
 
 
 def _printed_bandwidth(first: Array, n: Array) -> Array:
@@ -95,13 +97,15 @@ METHODS = (
             "bandwidth": between(0, words=("andrews", "printed")),
         },
         calibrations=("ar1", "iid", "asymptotic"),
-        law=lambda statistic, _n, _d, o: (
-            laws.bridge_sup(statistic) if o["normalizer"] == "kernel" else None
-        ),
         settle=_settle,
-        null_options=_null_options,
+        null=NullModel(
+            lambda statistic, _n, _d, o: (
+                laws.bridge_sup(statistic) if o["normalizer"] == "kernel" else None
+            ),
+            options=_null_options,
+        ),
         of_level=False,
-        extras=("order",),
+        extras=(Field("order", "number of basis functions kept", Kind.WHOLE),),
         cost=16,
     ),
 )

@@ -1,29 +1,31 @@
-"""Simulate a statistic on Gaussian AR(1) series and fit one node of its table."""
+"""Simulate a statistic on a family of noises and fit one node of its table."""
 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.compile import Array
-from ..kernels.noise import colour
+from ..progress import with_progress
 from ..threads import map_in_threads
 from .fitting import Node, fit_node
+from .noises import Family
 
 #: Takes ``(time, series)`` noise and a seasonal period; gives scores and estimates of persistence.
 Evaluate = Callable[[Array, int], tuple[Array, Array]]
 
+TABLED = ("iid", "ar1", "red")  # shipped tables store the index
 _SLAB = 2**18
 
 
 class NodeSpec(NamedTuple):
     """Which node of a table."""
 
-    calibration: str  # "ar1" or "iid"
+    calibration: str  # names the family of noises: one of TABLED
     n: int
     period: int  # of the season that is removed; 0 for none
 
@@ -51,26 +53,21 @@ class Null:
 
     key: str  # names the statistic, its options and what is removed first
     evaluate: Evaluate
+    families: Mapping[str, Family]
     shortest: int
     reach: int  # longer series are represented by ones of this length
     channels: int = 1  # columns of noise that one series needs
     cost: float = 1.0  # divides the number of draws
-    highest_phi: Callable[[Array], Array] | None = None  # by length; else next to a random walk
     storable: bool = True  # whether the key names it in another process too
+    progress: bool | None = None
 
 
 def simulate(null: Null, spec: NodeSpec, effort: Effort, threads: int) -> Node:
     """Simulate and fit one node. The result depends on the null, the spec and the effort alone."""
     n = min(spec.n, null.reach)
     period = round(spec.period * n / spec.n)
-    phi = np.zeros(1)
-    if spec.calibration == "ar1":
-        top = (
-            0.5 * np.log(2 * n)
-            if null.highest_phi is None
-            else np.arctanh(null.highest_phi(np.array(n)))
-        )
-        phi = np.tanh(np.linspace(-1.1, top, effort.persistences))  # from -0.8
+    noises = null.families[spec.calibration](n, effort.persistences)
+    phi = np.array([noise.phi for noise in noises])
     draws = max(effort.series(n, null.cost) // len(phi), 500)
     at_once = max(_SLAB // (n * null.channels), 8)
     name = zlib.crc32(null.key.encode()) if null.storable else 0
@@ -78,12 +75,13 @@ def simulate(null: Null, spec: NodeSpec, effort: Effort, threads: int) -> Node:
     def draw(task: tuple[int, int]) -> Array:
         row, start = task
         rng = np.random.default_rng([name, spec.n, spec.period, len(phi), row, start])
-        noise = rng.standard_normal((n, min(at_once, draws - start) * null.channels))
-        colour(noise, phi[row])
+        noise = noises[row].draw(rng, n, min(at_once, draws - start) * null.channels)
         with np.errstate(all="ignore"):
             return np.array(null.evaluate(noise, period))
 
     tasks = [(row, start) for row in range(len(phi)) for start in range(0, draws, at_once)]
-    drawn = np.concatenate(list(map_in_threads(draw, tasks, threads)), axis=1)
+    title = f"cp_accessor: simulating the null for {spec.n:,} values, once"
+    parts = with_progress(map_in_threads(draw, tasks, threads), len(tasks), null.progress, title)
+    drawn = np.concatenate(list(parts), axis=1)
     score, persistence = drawn.reshape(2, len(phi), draws)
     return fit_node(score, np.nan_to_num(persistence), phi, n)

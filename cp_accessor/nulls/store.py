@@ -15,11 +15,13 @@ import numpy as np
 from ..kernels.compile import Array
 from ..threads import background_threads
 from .fitting import Node
-from .simulation import Effort, NodeSpec, Null, simulate
+from .simulation import TABLED, Effort, NodeSpec, Null, simulate
 
 SHIPPED = Path(__file__).with_name("tables")
 
-_nodes: dict[tuple[str, NodeSpec], Node] = {}
+Nodes = dict[tuple[str, NodeSpec], Node]
+
+_nodes: Nodes = {}
 _simulating = threading.RLock()
 
 
@@ -35,21 +37,18 @@ def shipped(key: str) -> dict[NodeSpec, Array]:
     if not path.is_file():
         return {}
     with np.load(path) as file:
-        specs = [
-            NodeSpec("ar1" if ar1 else "iid", n, period)
-            for ar1, n, period in file["specs"].tolist()
-        ]
+        specs = [NodeSpec(TABLED[kind], n, period) for kind, n, period in file["specs"].tolist()]
         return dict(zip(specs, file["nodes"], strict=True))
 
 
 def ship(key: str, nodes: dict[NodeSpec, Node]) -> None:
     """Write a null's nodes into the package."""
-    specs = [(spec.calibration == "ar1", spec.n, spec.period) for spec in nodes]
+    specs = [(TABLED.index(spec.calibration), spec.n, spec.period) for spec in nodes]
     rounded = np.round(np.array([node.to_array() for node in nodes.values()]) * 4096) / 4096
     np.savez_compressed(shipped_path(key), specs=specs, nodes=rounded.astype(np.float32))
 
 
-def adopt(nodes: dict[tuple[str, NodeSpec], Node]) -> None:
+def adopt(nodes: Nodes) -> None:
     """Take in nodes that were simulated in another process."""
     _nodes.update(nodes)
 
@@ -90,6 +89,7 @@ def _cache_folder() -> Path:
 
 @cache
 def _code_stamp() -> str:
-    """Fingerprint the package's code, so that no release reads another's simulations."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    """Fingerprint the statistics' code, so that no release reads another's simulations."""
+    root, layers = Path(__file__).parents[1], ("kernels", "series", "nulls", "methods", "questions")
+    files = [file for layer in layers for file in sorted((root / layer).glob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..kernels.compile import Array
 from . import store
-from .fitting import Node
 from .laws import any_of
 from .reading import Reader
 from .simulation import Effort, NodeSpec, Null
@@ -36,6 +35,7 @@ class Table:
     effort: Effort = field(default_factory=Effort)
     exposure: Callable[[Array], Array] | None = None  # how false alarms grow with the length
     only: int | None = None  # read every series at this length, to stand for a limit law
+    coarse: bool = False  # whether persistence is that of a fixed number of block means
     _readers: dict[tuple[int, int], Reader] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -60,7 +60,7 @@ class Table:
             NodeSpec(self.calibration, n, 0) for n in sorted(set(lengths)) if n > seasonal[-1]
         ]
 
-    def nodes_up_to(self, n: int) -> dict[tuple[str, NodeSpec], Node]:
+    def nodes_up_to(self, n: int) -> store.Nodes:
         """Find or simulate every node that a series of at most ``n`` values can need."""
         needed = self.specs[: bisect_left([spec.n for spec in self.specs], n) + 1]
         return {(self.null.key, spec): store.node(self.null, spec, self.effort) for spec in needed}
@@ -74,7 +74,8 @@ class Table:
         first, last = max(bisect_right(lengths, n.min()) - 1, 0), bisect_left(lengths, n.max())
         if (first, last) not in self._readers:  # only these nodes need to exist
             nodes = [store.node(self.null, s, self.effort) for s in self.specs[first : last + 1]]
-            self._readers[first, last] = Reader(nodes, lengths[first : last + 1], reach)
+            stretched = np.inf if self.coarse else reach
+            self._readers[first, last] = Reader(nodes, lengths[first : last + 1], stretched)
         p = self._readers[first, last].pvalues(score, persistence, n)
         if self.exposure is not None and n.max() > reach:
             p = any_of(p, self.exposure(np.maximum(n, reach)) / self.exposure(np.array(reach)))

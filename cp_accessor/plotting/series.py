@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -12,15 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from ..accessors.axis import TimeAxis, show_label
-from ..accessors.base import ChangePointAccessor
-from ..accessors.frame_results import decide
+from ..accessors.clock import clock_for
 from ..accessors.grids import find_grids
 from ..accessors.panels import find_panel
-from ..accessors.request import Request
+from ..accessors.request import Request, bind
 from ..execution.runner import run
 from ..execution.sources import ArraySource, Source, WindowSource
+from ..fields import Fields
 from ..kernels.compile import Array
-from ..questions.jobs import Fields, Job, PathJob
+from ..questions.base import Question
+from ..questions.path import Path
 from ..questions.single import fitted_lines, threshold
 from ..status import OK, STATUSES
 from .style import BLUE, GREEN, GREY, VERMILION, literal, pyplot, with_units
@@ -33,11 +33,10 @@ class _Series:
     label: str
     axis: TimeAxis
     source: Source  # of this series alone
-    job: Job
+    job: Question
 
-    def run(self, job: Job) -> Fields:
-        fields = run(job, self.source, lambda _: self.label)
-        return {name: values[0] for name, values in fields.items()}
+    def run(self, job: Question) -> Fields:
+        return run(job, self.source, lambda _: self.label)
 
 
 def _alone(source: Source, number: int, length: int) -> Source:
@@ -53,10 +52,9 @@ def _refuse_count(count: int, how: str) -> None:
 
 
 def _from_pandas(obj: Any, request: Request) -> list[_Series]:
-    panel, plan = find_panel(obj, request), request.plans[0]
+    panel, question = find_panel(obj, request), request.questions[0]
     _refuse_count(len(panel.index), "columns=")
-    clock = panel.axis.clock(plan)
-    source, found = panel.source(clock, request), []
+    (clock, source), found = panel.source(question), []
     for i, (name, length) in enumerate(zip(panel.index, panel.lengths, strict=True)):
         axis = TimeAxis(panel.axis.labels.take(panel.ticks(np.full(length, i), np.arange(length))))
         label = ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
@@ -65,7 +63,7 @@ def _from_pandas(obj: Any, request: Request) -> list[_Series]:
             if getattr(obj, "ndim", 2) == 1 and obj.name is None and len(panel.index) == 1
             else label
         )
-        job = request.job(plan, clock, length, len(panel.covariates), 1)
+        job = bind(question, clock, length, len(panel.covariates), 1)
         found.append(
             _Series(with_units(label, obj.attrs.get("units")), axis, _alone(source, i, length), job)
         )
@@ -73,13 +71,13 @@ def _from_pandas(obj: Any, request: Request) -> list[_Series]:
 
 
 def _from_xarray(obj: Any, request: Request) -> list[_Series]:
-    grids, plan = find_grids(obj, request), request.plans[0]
-    _refuse_count(sum(math.prod(f.values.shape[2:]) for f in grids.fields.values()), "sel or isel")
-    axis, clock, found = grids.axis, grids.axis.clock(plan), []
-    for name, field in grids.fields.items():
+    grids, question = find_grids(obj, request), request.questions[0]
+    _refuse_count(sum(math.prod(f.values.shape[2:]) for f in grids.layers.values()), "sel or isel")
+    axis, clock, found = grids.axis, clock_for(grids.axis, question), []
+    for name, field in grids.layers.items():
         covariates = [np.asarray(x) for x in field.covariates]
         source = ArraySource(np.asarray(field.values), clock, covariates, axis.order)
-        job = request.job(plan, clock, len(axis), len(covariates), 1)
+        job = bind(question, clock, len(axis), len(covariates), 1)
         for i, index in enumerate(np.ndindex(source.shape)):
             places = zip(field.dims, index, strict=True)
             place = ", ".join(
@@ -90,26 +88,11 @@ def _from_xarray(obj: Any, request: Request) -> list[_Series]:
     return found
 
 
-def plot_series(
-    obj: Any,
-    method: Any,
-    *,
-    segment: bool,
-    path: bool,
-    ci: float | None,
-    ax: Any,
-    arguments: dict[str, Any],
-) -> Any:
+def plot_series(obj: Any, request: Request, path: bool, ax: Any) -> Any:
     """Carry out `ChangePointAccessor.plot`."""
-    plt, task = pyplot(), "segment" if segment else "test"
-    given = arguments | {"ci": ci} | ({} if segment else {"method": method})
-    bound = inspect.signature(getattr(ChangePointAccessor(obj), task)).bind(**given)
-    bound.apply_defaults()
-    request = Request.of(obj, task, bound.arguments)
-    if request.listed or request.joint is not False or (segment and path):
-        raise ValueError(
-            "plot draws one method on separate series, and has no path for segment=True."
-        )
+    plt = pyplot()
+    if request.listed or request.joint is not False:
+        raise ValueError("plot draws one method on separate series.")
     if isinstance(obj, xr.DataArray | xr.Dataset):
         found = _from_xarray(obj, request)
     else:
@@ -121,12 +104,8 @@ def plot_series(
             f"ax must hold one Axes for each of the {len(found)} series; got {np.size(ax)}."
         )
 
-    results = [series.run(series.job) for series in found]
-    if not segment:
-        verdicts = decide(np.array([fields["pvalue"] for fields in results]), request.settings)
-        results = [
-            fields | {k: v[i] for k, v in verdicts.items()} for i, fields in enumerate(results)
-        ]
+    concluded = request.questions[0].conclude([series.run(series.job) for series in found])
+    results = [{name: values[0] for name, values in fields.items()} for fields in concluded]
     axes = _new_axes(plt, len(found)) if ax is None else np.ravel(np.array(ax, object))
     for series, fields, own in zip(found, results, axes, strict=True):
         x = _time_values(own, series.axis)
@@ -178,7 +157,7 @@ def _draw(ax: Any, x: Array, series: _Series, fields: Fields) -> None:
     before, after = np.atleast_1d(fields["last_before"])[real], after[real]
     shown, fitted = fitted_lines(series.source.slab(slice(0, 1)), plan, after)
     strength = 1.0 if fields.get("significant", True) else 0.35
-    what = "residual" if plan.settings.fits_model else "series"
+    what = "series" if plan.settings.fit is None else "residual"
     what += "" if plan.settings.season is None else " less season"
     ax.plot(x, shown, color=GREY, lw=0.8, marker="." if len(x) <= 150 else None, ms=3, label=what)
     for i, part in enumerate(np.split(np.arange(len(x)), after)):
@@ -221,7 +200,7 @@ def _verdict(axis: TimeAxis, fields: Fields) -> str:
 
 def _draw_path(ax: Any, x: Array, series: _Series, fields: Fields) -> None:
     plan = series.job.plan
-    curve, label = series.run(PathJob(plan))["path"], "path"
+    curve, label = series.run(Path(plan))["path"][0], "path"
     known = np.isfinite(curve)
     if plan.method.name == "self_normalized" and plan.options["kind"] == "integral":
         curve, label = np.nancumsum(curve), "running sum of the path"  # it ends at the statistic

@@ -29,26 +29,37 @@ def adjust(pvalues: Array, procedure: str) -> Array:
     return out
 
 
-def _adjust_together(parts: list[Array], procedure: str, per_window: bool) -> list[Array]:
-    columns = [np.reshape(part, (-1, part.shape[-1] if per_window else 1)) for part in parts]
-    adjusted = np.apply_along_axis(adjust, 0, np.concatenate(columns), procedure)
-    pieces = np.split(adjusted, np.cumsum([len(column) for column in columns])[:-1])
+def _adjust_together(
+    parts: list[Array], procedure: str, families: list[Array] | None
+) -> list[Array]:
+    p = np.concatenate([np.ravel(part) for part in parts])
+    if families is None:
+        p = adjust(p, procedure)
+    else:
+        pairs = zip(families, parts, strict=True)
+        family = np.concatenate([np.broadcast_to(f, np.shape(part)).ravel() for f, part in pairs])
+        order = np.argsort(family, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(family[order])) + 1):
+            p[members] = adjust(p[members], procedure)
+    pieces = np.split(p, np.cumsum([np.size(part) for part in parts])[:-1])
     return [piece.reshape(np.shape(part)) for piece, part in zip(pieces, parts, strict=True)]
 
 
-def adjust_family(parts: list[Any], procedure: str, per_window: bool = False) -> list[Any]:
+def adjust_family(
+    parts: list[Any], procedure: str, families: list[Array] | None = None
+) -> list[Any]:
     """Adjust several numpy or dask arrays as one family, lazily if any is lazy.
 
-    With ``per_window``, each position on the last axis is a family of its own.
+    ``families`` divides it: whole numbers that broadcast against each part.
     """
     if all(isinstance(part, np.ndarray) for part in parts):
-        return _adjust_together(parts, procedure, per_window)
+        return _adjust_together(parts, procedure, families)
     import dask
     import dask.array as da
 
     # Unoptimised, so that the p-values share their tasks with the result's other fields.
     whole = [da.asarray(part).rechunk(-1).to_delayed(optimize_graph=False).item() for part in parts]
-    adjusted = dask.delayed(_adjust_together, pure=True)(whole, procedure, per_window)
+    adjusted = dask.delayed(_adjust_together, pure=True)(whole, procedure, families)
     return [
         da.from_delayed(adjusted[i], part.shape, float).rechunk(getattr(part, "chunks", -1))
         for i, part in enumerate(parts)

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import unknown
-from ..methods.base import Method, Options
-from ..methods.end_of_sample import LONGEST_STRETCH
+from ..methods.base import Method, Options, Scan
 from ..methods.registry import every_method, find
-from .settings import Settings
+from ..series.batch import Batch, Purpose
+from ..series.prepare import Recipe
+from .settings import SHARED, Settings
 
 MethodArgument = str | Callable[..., Any]
 
@@ -42,28 +43,33 @@ class Plan:
     @property
     def joint(self) -> Any:
         """The ``joint`` option: False, True or the name of a dimension."""
-        return False if self.method.token else self.options.get("joint", False)
+        return False if self.method.foreign else self.options.get("joint", False)
 
     @property
     def start(self) -> Any:
         """The first label of the suspect stretch, for a method that takes one."""
-        return None if self.method.token else self.options.get("start")
+        return None if self.method.foreign else self.options.get("start")
 
     @property
     def is_vector(self) -> bool:
         """Whether the statistic takes a regression's scores together."""
-        return self.joint is not False or self.method.covariates == "products"
+        return self.joint is not False or self.method.needs.covariates == "products"
+
+    @property
+    def scores(self) -> int:
+        """How many scores of the user's moment conditions are tested together."""
+        fit = self.settings.fit
+        return len(fit.start) if fit is not None and fit.of_moments and self.is_vector else 1
 
     @property
     def members(self) -> int:
         """How many series of a batch share a result."""
-        moments = self.settings.moments is not None and self.is_vector
-        return self.layout.members * (len(self.settings.p0) if moments else 1)
+        return self.layout.members * self.scores
 
     @property
     def products(self) -> int:
         """How many covariates the statistic multiplies into the residuals."""
-        return self.layout.covariates if self.is_vector and not self.settings.fits_model else 0
+        return self.layout.covariates if self.is_vector and self.settings.fit is None else 0
 
     @property
     def dimension(self) -> int:
@@ -73,58 +79,77 @@ class Plan:
     @property
     def shortest(self) -> int:
         """The fewest values that the statistic is defined for."""
-        own = self.method.shortest(self.options) + self.settings.trend
+        own = self.method.needs.shortest(self.options) + self.settings.trend
         return own if self.dimension == 1 else max(own, 2 * self.dimension + 4)
 
     @property
     def cost(self) -> int:
         """About how many times the default test's work and memory a value takes."""
         own = self.method.cost
-        refits = self.calibration.startswith("wild") or self.settings.fits_model
+        refits = self.calibration.startswith("wild") or self.settings.fit is not None
         return (
             (own if isinstance(own, int) else own(self.options))
             * self.members
             * (2 if refits else 1)
         )
 
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether a function of the user's is called, which can fail and may need the GIL."""
+        return self.method.foreign or self.settings.fit is not None
+
+    @property
+    def recipe(self) -> Recipe:
+        """What is done to the series before the scan."""
+        settings = self.settings
+        return Recipe(
+            max(settings.min_obs, self.shortest),
+            settings.nan_policy,
+            settings.trend,
+            settings.waves,
+            settings.lags,
+            "products" if self.is_vector else self.method.needs.covariates,
+            settings.fit,
+            self.scores,
+        )
+
+    def purpose(self, curve: bool = False) -> Purpose:
+        """Say what the user's series are scanned for."""
+        return Purpose(curve, resampling=(self.settings.n_resamples, self.settings.seed))
+
+    def scan(self, batch: Batch) -> Scan:
+        """Run the method."""
+        return self.method.scan(batch, **self.options)
+
     def on(self, layout: Layout) -> Plan:
         """Bind the plan to some data, and refuse what cannot work on them."""
-        plan, method = replace(self, layout=layout), self.method
-        if method.longest is not None and layout.length > method.longest:
-            raise ValueError(
-                f"{self.name} is limited to {method.longest:,} values in a series; got "
-                f"{layout.length:,}. Aggregate the series, or choose another method."
-            )
-        needed = method.shortest(self.options)
-        if needed > max(layout.length, method.shortest(method.defaults)) and layout.length:
+        plan, needs, fit = replace(self, layout=layout), self.method.needs, self.settings.fit
+        limits = {
+            "values in a series": (layout.length, needs.longest),
+            "covariates and lags": (layout.covariates, needs.most_covariates),
+            "values from start on": (layout.suspect, needs.longest_stretch),
+            "series and products in a joint test": (plan.dimension, MOST_CHANNELS),
+        }
+        for what, (given, most) in limits.items():
+            if most is not None and given > most:
+                raise ValueError(
+                    f"{self.name} is limited to {most:,} {what}; got {given:,}. Pass fewer, or "
+                    "choose another method."
+                )
+        needed = needs.shortest(self.options)
+        if needed > max(layout.length, needs.shortest(self.method.defaults)) and layout.length:
             raise ValueError(
                 f"trim={self.options.get('trim')!r} leaves no split in {layout.length} values; it "
                 f"needs at least {needed}. Choose a smaller trim."
             )
-        if not layout.covariates and (
-            method.covariates == "own" or self.settings.model is not None
-        ):
-            who = self.name if method.covariates == "own" else "model="
+        if not layout.covariates and (needs.covariates == "own" or (fit and not fit.of_moments)):
+            who = self.name if needs.covariates == "own" else "model="
             raise ValueError(f"{who} needs covariates: pass x= or lags=.")
-        if layout.covariates > (method.most_covariates or layout.covariates):
-            raise ValueError(
-                f"{self.name} is limited to {method.most_covariates} covariates and lags; got "
-                f"{layout.covariates}."
-            )
-        if layout.suspect > LONGEST_STRETCH:
-            raise ValueError(
-                f"{self.name} is limited to {LONGEST_STRETCH:,} values from start on; got "
-                f"{layout.suspect:,}. It is meant for a short stretch at the end."
-            )
-        if plan.dimension > MOST_CHANNELS:
-            raise ValueError(
-                f"A joint test is limited to {MOST_CHANNELS} series; got {plan.dimension}."
-            )
         return plan
 
     def describe(self) -> dict[str, Any]:
         """Record the method, calibration and options in force."""
-        settings = self.settings
+        settings, fit = self.settings, self.settings.fit
         record = {"method": self.name, "calibration": self.calibration, "alpha": settings.alpha}
         if self.method.name != self.name:
             record["statistic"] = self.method.name
@@ -132,15 +157,14 @@ class Plan:
             name: getattr(settings, name)
             for name in ("correction", "season", "trend", "lags", "ci")
         }
+        optional["harmonics"] = settings.waves
         if self.calibration.startswith("wild"):
             optional["n_resamples"] = settings.n_resamples
-        for name in ("model", "moments"):
-            optional[name] = getattr(getattr(settings, name), "__name__", None)
-        return (
-            record
-            | {"options": self.options}
-            | {name: value for name, value in optional.items() if value}
-        )
+        if fit is not None:
+            optional["moments" if fit.of_moments else "model"] = getattr(
+                fit.function, "__name__", ""
+            )
+        return record | {"options": self.options} | {k: v for k, v in optional.items() if v}
 
 
 def make_plans(
@@ -154,10 +178,8 @@ def make_plans(
     valid = list(dict.fromkeys(name for method in found for name in method.option_names))
     for name in options:
         if name not in valid:
-            shared = [name for name in vars(settings) if name not in ("seed", "call")]
-            raise UnknownOptionError(
-                unknown(f"option of {' and '.join(names)}:", name, valid + shared)
-            )
+            what = f"option of {' and '.join(names)}:"
+            raise UnknownOptionError(unknown(what, name, [*valid, *SHARED]))
     return [
         plan_for(m, {k: v for k, v in options.items() if k in m.option_names}, settings)
         for m in found
@@ -174,17 +196,15 @@ def plan_for(method: Method, given: Options, settings: Settings) -> Plan:
     calibration = settings.calibration or method.calibrations[0]
     if calibration not in method.calibrations:
         raise ValueError(unknown(f"calibration for {name}:", calibration, method.calibrations))
-    if settings.fits_model and method.covariates == "own":
+    if settings.fit is not None and method.needs.covariates == "own":
         raise ValueError(f"{name} fits its own regression, so it takes no model= or moments=.")
     if settings.trend:
-        if not method.allows_trend:
-            able = [m.name for m in every_method().values() if m.allows_trend]
+        if not method.needs.allows_trend:
+            able = [m.name for m in every_method().values() if m.needs.allows_trend]
             raise ValueError(
                 f"{name} has little or no power once a trend is fitted, so it refuses trend=True. "
                 f"Use method={able[0]!r}, or one of {', '.join(able[1:])}."
             )
         if calibration == "asymptotic":
             raise ValueError("The limit laws do not hold under trend=True; use calibration='ar1'.")
-        if method.under_trend is not None:
-            method, options = method.under_trend, {}
-    return Plan(name, method, options, calibration, settings)
+    return Plan(name, *method.variant(options, settings.trend, calibration), calibration, settings)

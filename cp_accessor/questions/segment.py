@@ -1,19 +1,23 @@
-"""The work done on one slab for `segment`."""
+"""Where are all the changes of each series?"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from ..execution.sources import Slab
+from .. import fields as shared
+from ..checks import count_from
+from ..fields import Field, Fields, Kind
 from ..kernels.compile import Array
 from ..kernels.segmentation import drop_drifts
 from ..kernels.staircase import staircases
 from ..kernels.variance import inner
 from ..methods.base import fisher
 from ..methods.segment import (
+    SEGMENT,
     Ladder,
     build_ladder,
     highest_phi,
@@ -23,48 +27,66 @@ from ..methods.segment import (
     shortest_segment,
     without_design,
 )
+from ..notes import Notes
 from ..nulls.laws import any_of
-from ..series.prepare import prepare
-from .calibrate import SMALLEST_P, table_for
+from ..nulls.table import Table
+from ..series.prepare import Prepared
+from ..series.slab import Slab
+from .base import Question
+from .calibrations import SMALLEST_P, table_for
 from .intervals import date_interval
-from .jobs import Fields, change_fields, start_notes
-from .notes import Notes
-from .plan import Plan
+from .plan import plan_for
+from .settings import Settings
 
-SPREADS = ("sd_before", "sd_after")
+SD_BEFORE = Field("sd_before", "standard deviation before the change", units="{data}")
+SD_AFTER = Field("sd_after", "standard deviation after the change", units="{data}")
+TRUNCATED = Field("truncated", "whether more changes were found than reported", Kind.FLAG)
 
 _OVERWHELMING = 1e-12  # a p-value that skewed noise does not reach
 
 
 @dataclass(frozen=True)
-class SegmentJob:
+class Segment(Question):
     """Find every change of each series, and report the ``most`` strongest."""
 
-    plan: Plan
     most: int
 
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """The fields of one series; those of its changes are padded to ``most``."""
-        shape = (self.most,)
-        numbers = ("pvalue",) if self.plan.options["kind"] == "level" else (*SPREADS, "pvalue")
-        changes = change_fields(self.plan.settings.ci is not None, shape) + [
-            (f, "f8", shape) for f in numbers
-        ]
-        return np.dtype(
-            [*changes, ("n_changes", "i4"), ("truncated", "?"), ("n_obs", "i4"), ("status", "i1")]
-        )
+    form = "changes"
 
-    def __call__(self, slab: Slab, inspect: bool) -> tuple[Fields, Notes]:
-        """Segment a slab."""
-        prepared = prepare(slab, self.plan)
-        batch, notes = prepared.batch, start_notes(slab, prepared, inspect)
+    @classmethod
+    def of(cls, settings: Settings, **own: Any) -> list[Self]:
+        """Check ``kind`` and ``max_changes``."""
+        most = count_from(1)("max_changes", own["max_changes"])
+        return [cls(plan_for(SEGMENT, {"kind": own["kind"]}, settings), most)]
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """The fields of one series; those of its changes are padded to ``most``."""
+        each = (
+            *shared.date_fields(self.plan.settings.ci is not None),
+            *(shared.MEAN_BEFORE, shared.MEAN_AFTER, shared.STEP, shared.PVALUE),
+            *(() if self.plan.options["kind"] == "level" else (SD_BEFORE, SD_AFTER)),
+        )
+        changes = (field.along(self.most) for field in each)
+        return (*changes, shared.N_CHANGES, TRUNCATED, shared.N_OBS, shared.STATUS)
+
+    @cached_property
+    def table(self) -> Table:
+        """The null of the first change."""
+        return table_for(self.plan)
+
+    def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
+        """Segment a batch."""
+        batch = prepared.batch
         n, series = batch.n, np.arange(batch.size)
         ladder = build_ladder(batch, self.plan.options["kind"])
-        changes, rung_pvalues = _select(ladder, self.plan)
-        _confirm_skewed(ladder, changes, rung_pvalues, self.plan)
+        changes, rung_pvalues = _select(ladder, self)
+        _confirm_skewed(ladder, changes, rung_pvalues, self)
         if ((changes > 0) & (ladder.lag1[series, changes] > highest_phi(n))).any():
-            notes.note_wandering()
+            notes.say(
+                "A series wanders like a trend or a random walk even between its changes. It is "
+                "not steady, but its changes may be drift rather than steps; consider trend=True."
+            )
         exhausted = (changes > 0) & (changes == most_changes(n))
         splits = ladder.splits[series, changes]
         pvalues = np.take_along_axis(rung_pvalues, ladder.entry[series, changes], axis=1)
@@ -98,20 +120,16 @@ class SegmentJob:
             return np.pad(chosen, padding, constant_values=missing)
 
         fields = {name: pick(values, np.nan) for name, values in numbers.items()}
-        for name, index in places.items():
-            columns = [batch.positions(column.astype(np.int64)) for column in pick(index, -1).T]
-            fields[name] = np.stack(columns, axis=1)
+        fields |= {name: pick(index, -1) for name, index in places.items()}
         return fields | {
             "n_changes": np.minimum(changes, self.most),
             "truncated": exhausted | (changes > self.most),
-            "n_obs": prepared.n_obs,
-            "status": prepared.status,
-        }, notes
+        }
 
 
-def _select(ladder: Ladder, plan: Plan) -> tuple[Array, Array]:
+def _select(ladder: Ladder, question: Segment) -> tuple[Array, Array]:
     """Climb each ladder while the gain is significant. Gives the rung, and each rung's p-value."""
-    table, rungs = table_for(plan), np.arange(ladder.misfit.shape[1])
+    table, rungs = question.table, np.arange(ladder.misfit.shape[1])
     reached, pvalues = np.zeros(len(ladder.n), np.int64), np.zeros(ladder.misfit.shape)
     active = np.flatnonzero(ladder.n)
     while len(active):
@@ -122,20 +140,20 @@ def _select(ladder: Ladder, plan: Plan) -> tuple[Array, Array]:
         p = np.maximum(
             any_of(p, (below + 1) ** 0.75), np.maximum(pvalues[active, below], SMALLEST_P)
         )
-        taken = (p <= plan.settings.alpha) & (rung > below)
+        taken = (p <= question.plan.settings.alpha) & (rung > below)
         active, below, rung, p = active[taken], below[taken], rung[taken], p[taken]
         pvalues[active] = np.where(rungs > below[:, None], p[:, None], pvalues[active])
         reached[active] = rung
     return reached, pvalues
 
 
-def _confirm_skewed(ladder: Ladder, changes: Array, pvalues: Array, plan: Plan) -> None:
+def _confirm_skewed(ladder: Ladder, changes: Array, pvalues: Array, question: Segment) -> None:
     """Withdraw the changes of a skewed series whose normal scores show none.
 
     The table is Gaussian, and a few large values of skewed noise in a row pass for a stretch.
     """
     doubtful = np.flatnonzero((changes > 0) & (pvalues[:, 1] > _OVERWHELMING))
-    if plan.options["kind"] != "level" or not len(doubtful):
+    if question.plan.options["kind"] != "level" or not len(doubtful):
         return
     rows, n, rung = ladder.channels[doubtful, 0], ladder.n[doubtful], changes[doubtful]
     residuals = staircases(rows, n, ladder.splits[doubtful, rung], rung)[2]
@@ -144,7 +162,7 @@ def _confirm_skewed(ladder: Ladder, changes: Array, pvalues: Array, plan: Plan) 
     skewed = np.abs(skewness) > 0.2 + 2 * np.sqrt(6 / n)
     if skewed.any():
         series, scores = doubtful[skewed], normal_scores(rows[skewed], n[skewed])
-        confirmed, second = _select(Ladder.of(scores[:, None], n[skewed]), plan)
+        confirmed, second = _select(Ladder.of(scores[:, None], n[skewed]), question)
         changes[series[confirmed == 0]] = 0
         pvalues[series] = np.maximum(pvalues[series], second[:, 1:2])
 
@@ -167,3 +185,6 @@ def _intervals(ladder: Ladder, splits: Array, changes: Array, level: float) -> t
         )
     first, last = np.array(bounds).swapaxes(0, 1)
     return starts + first.max(axis=0), starts + last.min(axis=0)
+
+
+QUESTION = Segment

@@ -1,94 +1,106 @@
-"""The arguments that all methods share, checked before any work starts."""
+"""The arguments that all questions share, checked before any work starts."""
 
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..checks import between, count_from, flag, is_count, one_of, refusal
+from ..checks import Check, anything, between, count_from, flag, is_count, one_of, refusal
+from ..series.models import UserFit
 from .corrections import PROCEDURES
 
-_CHECKS = {
+SEASONS = ("month", "dayofyear", "harmonic")
+
+
+def _check_season(name: str, value: Any) -> Any:
+    if value is None or isinstance(value, str):
+        return one_of(None, *SEASONS)(name, value)
+    if not (is_count(value) and value >= 2):
+        raise refusal(
+            name, value, "'month', 'dayofyear', 'harmonic' or a period of at least 2 steps"
+        )
+    return int(value)
+
+
+def _optional(check: Check) -> Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+_CHECKS: dict[str, Check] = {
     "alpha": between(0, 1),
+    "calibration": anything,
     "n_resamples": count_from(1),
     "correction": one_of(None, *PROCEDURES),
+    "season": _check_season,
+    "harmonics": count_from(1, 12),
     "trend": flag,
     "lags": count_from(0),
     "ci": between(0, 1, words=(None,)),
     "nan_policy": one_of("omit", "propagate", "raise"),
     "min_obs": count_from(1),
+    "threads": _optional(count_from(1)),
+    "progress": _optional(flag),
 }
+SHARED = (*_CHECKS, "rng", "model", "moments", "p0")  # the keywords that `Settings.of` takes
 
 
-@dataclass
+@dataclass(frozen=True)
 class Settings:
     """See `ChangePointAccessor.test` for the meaning of each."""
 
     alpha: float = 0.05
     calibration: str | None = None
     n_resamples: int = 1999
-    rng: Any = None
     correction: str | None = None
     season: str | int | None = None
+    harmonics: int = 2
     trend: bool = False
     lags: int = 0
-    model: Callable[..., Any] | None = None
-    moments: Callable[..., Any] | None = None
-    p0: Any = None
+    fit: UserFit | None = None
     ci: float | None = None
     nan_policy: str = "omit"
     min_obs: int = 10
     threads: int | None = None
     progress: bool | None = None
-    seed: int = field(init=False)
-    call: str = field(init=False)  # names this call in every process, so that it warns once
+    seed: int = 0
+    call: str = ""  # names this call in every process, so that it warns once
 
-    def __post_init__(self) -> None:
-        for name, check in _CHECKS.items():
-            setattr(self, name, check(name, getattr(self, name)))
-        if self.threads is not None:
-            count_from(1)("threads", self.threads)
-        if self.progress is not None:
-            flag("progress", self.progress)
-        if isinstance(self.season, str):
-            one_of("month", "dayofyear")("season", self.season)
-        elif self.season is not None and not (is_count(self.season) and self.season >= 2):
-            raise refusal(
-                "season", self.season, "'month', 'dayofyear' or a period of at least 2 steps"
-            )
-        self._check_model()
-        self.call = uuid.uuid4().hex
+    @classmethod
+    def of(
+        cls, rng: Any = None, model: Any = None, moments: Any = None, p0: Any = None, **given: Any
+    ) -> Settings:
+        """Check the user's keywords."""
+        checked = {name: _CHECKS[name](name, value) for name, value in given.items()}
+        call = uuid.uuid4().hex
         # The seed is fixed here: a Generator inside dask tasks would move on at every compute.
-        fresh = self.rng is None
-        self.seed = (
-            int(self.call[-15:], 16)
-            if fresh
-            else int(np.random.default_rng(self.rng).integers(2**63))
-        )
-        self.rng = None
+        seed = int(call[-15:], 16) if rng is None else np.random.default_rng(rng).integers(2**63)
+        settings = cls(**checked, fit=_user_fit(model, moments, p0), seed=int(seed), call=call)
+        if settings.harmonics != cls.harmonics and settings.season != "harmonic":
+            raise ValueError("harmonics= is the number of waves in season='harmonic'; pass both.")
+        return settings
 
     @property
-    def fits_model(self) -> bool:
-        """Whether the user's function, not linear least squares, gives the residuals."""
-        return self.model is not None or self.moments is not None
+    def waves(self) -> int:
+        """How many harmonics are fitted."""
+        return self.harmonics if self.season == "harmonic" else 0
 
-    def _check_model(self) -> None:
-        if not self.fits_model:
-            if self.p0 is not None:
-                raise ValueError(
-                    "p0 gives the start values of model= or moments=; pass one of them."
-                )
-            return
-        if self.model is not None and self.moments is not None:
-            raise ValueError("Pass model= or moments=, not both.")
-        if not callable(self.model or self.moments):
-            raise refusal("model or moments", self.model or self.moments, "a function")
-        if self.p0 is None:
-            raise ValueError("model= and moments= need p0, the start values of the parameters.")
-        self.p0 = np.atleast_1d(np.asarray(self.p0, float))
-        if self.p0.ndim != 1 or not np.isfinite(self.p0).all():
-            raise refusal("p0", self.p0, "a flat list of finite numbers")
+
+def _user_fit(model: Any, moments: Any, p0: Any) -> UserFit | None:
+    if model is None and moments is None:
+        if p0 is not None:
+            raise ValueError("p0 gives the start values of model= or moments=; pass one of them.")
+        return None
+    if model is not None and moments is not None:
+        raise ValueError("Pass model= or moments=, not both.")
+    function = moments if model is None else model
+    if not callable(function):
+        raise refusal("model or moments", function, "a function")
+    if p0 is None:
+        raise ValueError("model= and moments= need p0, the start values of the parameters.")
+    start = np.atleast_1d(np.asarray(p0, float))
+    if start.ndim != 1 or not np.isfinite(start).all():
+        raise refusal("p0", start, "a flat list of finite numbers")
+    return UserFit(function, start, of_moments=model is None)

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..execution.sources import Slab
 from ..kernels.compile import Array
 from ..series.prepare import prepare
-from .calibrate import pvalues
+from ..series.slab import Slab
+from .judge import Judge
 from .plan import Plan
 
 
@@ -19,26 +19,29 @@ def fitted_lines(slab: Slab, plan: Plan, changes: Array) -> tuple[Array, Array]:
     ``changes`` holds the positions of the first value after each change.
     """
     with np.errstate(all="ignore"):
-        batch = prepare(slab, plan).batch
+        batch = prepare(slab, plan.recipe, plan.purpose()).batch
     shown, fitted = slab.values[:, 0].astype(float), np.full(len(slab.values), np.nan)
     n, design = batch.n[0], batch.design
     if n == 0:
         return shown, fitted
     valid = batch.compact(np.arange(len(shown))[:, None])[0, :n]
-    y = batch.raw_rows()[0, :n] if plan.settings.fits_model else shown[valid]
+    y = batch.raw_rows()[0, :n] if plan.settings.fit else shown[valid]
     columns = (valid[:, None] >= changes).astype(float)
-    seasons = np.zeros(n, int)
+    seasons, wave = np.zeros(n, int), np.zeros(len(changes), bool)
     if design is not None:
         seasons = np.unique(batch.compact(design.seasons)[0, :n], return_inverse=True)[1]
         regressors = batch.compact(design.regressors)[:, 0, :n].T
         columns = np.hstack([columns, regressors / regressors.std(axis=0)])
+        wave = np.append(wave, np.zeros(regressors.shape[1], bool))
+        wave[len(changes) :][design.cycle] = True
 
     def seasonal_means(values: Array) -> Array:
         return (np.bincount(seasons, values) / np.bincount(seasons))[seasons]
 
     within = np.column_stack([values - seasonal_means(values) for values in (*columns.T, y)])
-    line = columns @ np.linalg.lstsq(within[:, :-1], within[:, -1], rcond=None)[0]
-    cycle = seasonal_means(y - line)
+    terms = columns * np.linalg.lstsq(within[:, :-1], within[:, -1], rcond=None)[0]
+    line, waves = terms[:, ~wave].sum(axis=1), terms[:, wave].sum(axis=1)
+    cycle = waves + seasonal_means(y - line - waves)
     shown[:] = np.nan
     shown[valid], fitted[valid] = y - cycle + cycle.mean(), line + cycle.mean()
     return shown, fitted
@@ -47,8 +50,8 @@ def fitted_lines(slab: Slab, plan: Plan, changes: Array) -> tuple[Array, Array]:
 def threshold(slab: Slab, plan: Plan) -> float | None:
     """Find the statistic at which this series' p-value would be alpha; None if there is none."""
     with np.errstate(all="ignore"):
-        batch = prepare(slab, plan).batch
-        scan = plan.method.scan(batch, **plan.options)
+        batch = prepare(slab, plan.recipe, plan.purpose()).batch
+        scan, judge = plan.scan(batch), Judge(plan)
         if not batch.n[0] or scan.pvalue is not None or not 0 < scan.ranked[0] < np.inf:
             return None
         low, high = -20.0, 20.0  # the logarithm of a factor on the score
@@ -56,6 +59,6 @@ def threshold(slab: Slab, plan: Plan) -> float | None:
             middle = (low + high) / 2
             statistic = (scan.statistic + scan.shift) * np.exp(middle) - scan.shift
             scaled = replace(scan, statistic=statistic, score=scan.ranked * np.exp(middle))
-            p = pvalues(batch, scaled, plan, np.ones(1, bool))[0][0]
+            p = judge(batch, scaled, np.ones(1, bool)).pvalue[0]
             low, high = (middle, high) if p > plan.settings.alpha else (low, middle)
     return float(statistic[0]) if abs(middle) < 19 else None

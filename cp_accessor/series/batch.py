@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ def debiased(lag1: Array, n: Array) -> Array:
     return lag1 + (3 + 6 * lag1) / n
 
 
-@dataclass
+@dataclass(frozen=True)
 class Levels:
     """Two levels fitted to each series. All but ``split`` is in the batch's standard units."""
 
@@ -40,27 +42,39 @@ class Levels:
         return self.variance * (1 + self.lag1) / (1 - self.lag1)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Design:
     """What is removed before the test. Arrays have one column for each series, or one for all."""
 
     seasons: Array  # (time, column) classes from 0
-    regressors: Array  # (regressor, time, column): the trend, then covariates, then own lags
+    regressors: Array  # (regressor, time, column): trend, waves, covariates, and own lags
     trend: bool = False
+    waves: int = 0  # the sines and cosines of a harmonic season
     lags: int = 0
 
     @property
-    def covariates(self) -> Array:
-        """The regressors other than the trend."""
-        return self.regressors[int(self.trend) :]
+    def cycle(self) -> slice:
+        """Where the waves are among the regressors."""
+        return slice(int(self.trend), self.trend + self.waves)
 
     @property
-    def seasonal(self) -> bool:
-        """Whether there is more than one season."""
-        return bool(self.seasons.any())
+    def covariates(self) -> Array:
+        """The regressors other than the trend and the season."""
+        return self.regressors[self.cycle.stop :]
+
+    def season_alone(self) -> Design:
+        """Leave out all but the season."""
+        return Design(self.seasons, self.regressors[self.cycle], waves=self.waves)
+
+    def map(self, change: Callable[[Array], Array]) -> Design:
+        """Apply a function to both arrays."""
+        seasons, regressors = map(
+            np.ascontiguousarray, map(change, (self.seasons, self.regressors))
+        )
+        return replace(self, seasons=seasons, regressors=regressors)
 
 
-@dataclass
+@dataclass(frozen=True)
 class JointFit:
     """The fit of a design together with a step, in the batch's standard units."""
 
@@ -69,10 +83,25 @@ class JointFit:
     gain: Array  # the largest fall in the residual sum of squares clear of the outer 5%
     gains: Array  # that fall at every split, in tile layout, if a curve is wanted
     terms: Array  # how many coefficients the design has
-    absorbed: Array  # the share of a step that the covariates can mimic
+    absorbed: Array  # the share of a step that the regressors can mimic
+    seasons: Array  # how many of them the series meets
+    kept: Array  # the least share of its variance that a regressor has to itself
+    variance: Array  # of the residuals without a step
 
 
-@dataclass
+@dataclass(frozen=True)
+class Purpose:
+    """What a batch is scanned for."""
+
+    curve: bool = False  # the curve over the splits is wanted
+    simulated: bool = False  # it is a draw from the null, of which only the score is read
+    resampling: tuple[int, int] = (0, 0)  # the number of draws and the seed
+
+
+SIMULATED = Purpose(simulated=True)
+
+
+@dataclass(frozen=True)
 class Batch:
     """Series side by side in tiles, valid values first.
 
@@ -84,19 +113,15 @@ class Batch:
     count: Array
     mean: Array
     factor: Array
-    low: Array
-    high: Array
+    extremes: Array  # the lowest and the highest value
     origin: Array
     gappy: Array
     size: int
     members: int = 1  # series tested as one; member i of group g is series i * groups + g
-    wants_curve: bool = False
-    simulated: bool = False  # a draw from the null, of which only the score is read
+    purpose: Purpose = Purpose()
     design: Design | None = None
     fit: JointFit | None = None
     suspect: Array | None = None  # (time, column): which values lie in the suspect stretch
-    resampling: tuple[int, int] = (0, 0)  # the number of draws and the seed
-    _levels: Levels | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, values: Array, lengths: Array | None = None, **context: Any) -> Batch:
@@ -112,7 +137,7 @@ class Batch:
         gappy, extent = np.empty(shape[0], bool), np.empty((3, len(count)))
         pack.close_gaps(tiles, length, origin, gappy, count, extent)
         low, high, mean = extent
-        return cls(tiles, count, mean, 1 / (high - low), low, high, origin, gappy, m, **context)
+        return cls(tiles, count, mean, 1 / (high - low), extent[:2], origin, gappy, m, **context)
 
     @classmethod
     def of_rows(cls, rows: Array, count: Array) -> Batch:
@@ -129,21 +154,56 @@ class Batch:
         """The number of results: joint members share one."""
         return self.size // self.members
 
-    @property
+    @cached_property
     def levels(self) -> Levels:
         """The least-squares levels; with a design, those of the joint fit."""
-        if self._levels is None:
-            self._levels = self.levels_at(None if self.fit is None else self.fit.split)
-        return self._levels
+        return self.levels_at(None if self.fit is None else self.fit.split)
+
+    def series_of(self, groups: Array) -> Array:
+        """List the members of some groups."""
+        return (groups + self.groups * np.arange(self.members)[:, None]).ravel()
+
+    def select(self, groups: Array) -> Batch:
+        """Give a batch of some groups, which are listed in rising order."""
+        if len(groups) == self.groups:
+            return self
+        which = self.series_of(groups)
+        padded = np.append(which, which[-1:].repeat(-len(which) % WIDTH))
+
+        def tiled(tiles: Array) -> Array:
+            return pack.regroup(tiles, padded) if len(tiles) else tiles
+
+        def columns(array: Array) -> Array:
+            return array if array.shape[-1] == 1 else array[..., which]
+
+        fit = self.fit
+        if fit is not None:
+            each = {k: tiled(v) if v.ndim == 3 else v[which] for k, v in vars(fit).items()}
+            fit = JointFit(**each)
+        origin, gappy = pack.regroup_origin(self.origin, self.gappy, padded)
+        return replace(
+            self,
+            tiles=tiled(self.tiles),
+            count=self.count[padded] * (np.arange(len(padded)) < len(which)),
+            mean=self.mean[padded],
+            factor=self.factor[padded],
+            extremes=self.extremes[:, padded],
+            origin=origin,
+            gappy=gappy,
+            size=len(which),
+            design=self.design and self.design.map(columns),
+            fit=fit,
+            suspect=None if self.suspect is None else columns(self.suspect),
+        )
 
     def levels_at(self, split: Array | None) -> Levels:
         """Fit the two levels at given splits, or at the best ones."""
         at = self.padded(split)
         tiles = self.tiles if self.fit is None else self.fit.tiles
         out = np.empty((8, len(at)))
-        fit_levels(tiles, self.count, self.mean, self.factor, at, out)
-        out = out[:, : self.size]
-        return Levels(at[: self.size], out[0], out[1], out[2], out[3:7], out[7])
+        fit_levels(tiles, self.count, self.mean, self.factor, at, out[:4], out[4:])
+        (before, after, variance, unevenness), correlations = np.split(out[:, : self.size], 2)
+        return Levels(at[: self.size], before, after, variance, correlations, unevenness)
 
     def padded(self, split: Array | None) -> Array:
         """Pad splits to whole tiles; 0 leaves the choice to the kernel."""

@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import ColumnError
 from ..kernels.compile import Array
-from ..questions.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class UserFit:
+    """The user's function that gives the residuals, in place of linear least squares."""
+
+    function: Callable[..., Any]
+    start: Array
+    of_moments: bool  # whether it gives moment conditions, and not the model's values
 
 
 def _solve(equations: Callable[[Array], Array], start: Array) -> Any:
@@ -18,7 +27,7 @@ def _solve(equations: Callable[[Array], Array], start: Array) -> Any:
     return least_squares(equations, start, x_scale="jac", xtol=1e-12, ftol=1e-12, gtol=None)
 
 
-def _residuals(model: Callable[..., Any], y: Array, x: Array, start: Array) -> Array | None:
+def _residuals(model: Callable[..., Any], y: Array, x: Array | None, start: Array) -> Array | None:
     fit = _solve(lambda theta: y - model(x, *theta), start)
     return fit.fun[None] if fit.success else None
 
@@ -49,7 +58,7 @@ def _scores(moments: Callable[..., Any], y: Array, x: Array | None, start: Array
 
 
 def fit_models(
-    values: Array, covariates: Array, settings: Settings, kept: int
+    values: Array, covariates: Array, fit: UserFit, kept: int, shortest: int
 ) -> tuple[Array, Array]:
     """Fit each ``(time, series)`` column on its valid rows.
 
@@ -61,18 +70,14 @@ def fit_models(
     for j, column in enumerate(values.T):
         valid = ~np.isnan(column)
         y = column[valid].astype(float)
-        if len(y) < max(settings.min_obs, len(settings.p0) + 1) or not 0 < np.ptp(y) < np.inf:
+        if len(y) < max(shortest, len(fit.start) + 1) or not 0 < np.ptp(y) < np.inf:
             continue
         x = covariates[:, valid, min(j, covariates.shape[2] - 1)]
         given: Any = x[0] if len(x) == 1 else x if len(x) else None
         try:
-            if settings.model is not None:
-                fitted = _residuals(settings.model, y, given, settings.p0)
-            else:
-                assert settings.moments is not None
-                fitted = _scores(settings.moments, y, given, settings.p0)
+            fitted = (_scores if fit.of_moments else _residuals)(fit.function, y, given, fit.start)
         except Exception as error:
-            raise ColumnError(j, settings.model or settings.moments) from error
+            raise ColumnError(j, fit.function) from error
         if fitted is None:
             failed[j] = True
         else:

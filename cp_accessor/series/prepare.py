@@ -6,22 +6,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..execution.sources import Slab
-from ..kernels import regression
 from ..kernels.compile import Array
-from ..kernels.lanes import WIDTH
-from ..questions.plan import Plan
-from ..series.batch import Batch, Design, JointFit
+from ..kernels.regression import COLLINEAR
 from ..status import CONSTANT, EMPTY, INFINITE, MISSING, OK, SINGULAR, TOO_SHORT
-from .models import fit_models
+from .batch import Batch, Design, Purpose
+from .design import remove_design
+from .models import UserFit, fit_models
+from .slab import Slab
 
-# Own lags absorb a large step. Where the step's F in the joint fit passes this, which noise does
-# less than once in a thousand, the lags' coefficients are taken from that fit.
-_CLEAR_STEP = 20.0
 _SPARE = 4  # values beyond the design's coefficients that a series must have
 
 
-@dataclass
+@dataclass(frozen=True)
+class Recipe:
+    """What is done to series before a method sees them."""
+
+    shortest: int = 1
+    nan_policy: str = "omit"
+    trend: bool = False
+    harmonics: int = 0
+    lags: int = 0
+    covariates: str = "residuals"  # see `remove_design`
+    fit: UserFit | None = None
+    scores: int = 1  # how many of the fit's scores are tested together
+
+
+@dataclass(frozen=True)
 class Prepared:
     """A batch, with what the result needs to know about each of its groups."""
 
@@ -30,13 +40,22 @@ class Prepared:
     n_obs: Array
     offset: Array  # for each series, the mean that the batch's standard units are measured from
 
-    def exclude(self, status: int, where: Array) -> None:
-        """Stop testing the groups in which any series meets a condition."""
-        members = self.batch.members
-        hit = where if members == 1 else where.reshape(members, -1).any(axis=0)
-        if hit.any():
-            self.status[hit & (self.status == OK)] = status
-            self.batch.n[np.tile(hit, members)] = 0
+    @property
+    def extremes(self) -> Array:
+        """The lowest and the highest value of each series."""
+        return self.batch.extremes[:, : self.batch.size]
+
+    def excluding(self, *reasons: tuple[int, Array]) -> Prepared:
+        """Stop testing the groups in which any series has a reason; the first gives the status."""
+        batch, status = self.batch, self.status
+        for code, where in reasons:
+            if where.any():
+                hit = where.reshape(batch.members, -1).any(axis=0)
+                status = np.where(hit & (status == OK), np.int8(code), status)
+        if status is self.status:
+            return self
+        count = batch.padded(batch.n * np.tile(status == OK, batch.members))
+        return replace(self, batch=replace(batch, count=count), status=status)
 
 
 def for_members(array: Array, members: int) -> Array:
@@ -67,97 +86,59 @@ def _drop_jointly(slab: Slab, regressors: Array) -> Array:
     return values
 
 
-def prepare(
-    slab: Slab, plan: Plan, *, wants_curve: bool = False, simulated: bool = False
-) -> Prepared:
+def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepared:  # noqa: B008
     """Make a slab ready for a method's scan."""
-    settings, members = plan.settings, slab.members
+    members = slab.members
     groups = slab.values.shape[1] // members
     lengths = np.full(groups, len(slab.values)) if slab.lengths is None else slab.lengths
-    regressors = _regressors(slab, settings.lags)
-    values, failed = _drop_jointly(slab, regressors), None
-    if settings.fits_model:
+    regressors = _regressors(slab, recipe.lags)
+    values, failed = _drop_jointly(slab, regressors), np.zeros(0, bool)
+    if recipe.fit is not None:
         inside = np.arange(len(values))[:, None] < np.tile(lengths, members)
-        kept = plan.members // members
-        values, failed = fit_models(np.where(inside, values, np.nan), regressors, settings, kept)
-        members, regressors, failed = plan.members, regressors[:0, :, :1], np.tile(failed, kept)
-    batch = Batch.of(
-        values,
-        np.tile(lengths, members),
-        members=members,
-        wants_curve=wants_curve,
-        simulated=simulated,
-        suspect=slab.clock.suspect,
-        resampling=(settings.n_resamples, settings.seed),
-    )
-    n, low, high = batch.n.copy(), batch.low[: batch.size], batch.high[: batch.size]
-    prepared = Prepared(
-        batch, np.zeros(groups, np.int8), n[:groups], batch.mean[: batch.size].copy()
-    )
-    if settings.nan_policy != "omit":
-        gaps = n < np.tile(lengths, members) - settings.lags
-        if settings.nan_policy == "raise" and gaps.any():
-            raise ValueError("The input has missing values, which nan_policy='raise' refuses.")
-        prepared.exclude(MISSING, gaps & (n > 0))
-    prepared.exclude(EMPTY, n == 0)
-    prepared.exclude(INFINITE, ~np.isfinite(prepared.offset + (high - low)))  # or they overflow
-    prepared.exclude(TOO_SHORT, n < max(settings.min_obs, plan.shortest))
-    prepared.exclude(CONSTANT, np.isinf(batch.factor[: batch.size]))  # one over the range
-    if failed is not None:
-        prepared.exclude(SINGULAR, failed)
-    batch.design = _design(slab, regressors, members, plan)
-    if batch.design is not None:
-        _remove_design(prepared, batch.design, plan)
-    return prepared
-
-
-def _design(slab: Slab, regressors: Array, members: int, plan: Plan) -> Design | None:
-    clock, settings = slab.clock, plan.settings
-    if clock.seasons is None and clock.elapsed is None and not len(regressors):
-        return None
-    if clock.elapsed is not None:
-        regressors = np.array(
-            np.broadcast_arrays(for_members(clock.elapsed, members), *regressors), float
+        values, failed = fit_models(
+            np.where(inside, values, np.nan), regressors, recipe.fit, recipe.scores, recipe.shortest
         )
+        members, regressors = members * recipe.scores, regressors[:0, :, :1]
+        failed = np.tile(failed, recipe.scores)
+    lengths = np.tile(lengths, members)
+    batch = Batch.of(values, lengths, members=members, purpose=purpose, suspect=slab.clock.suspect)
+    n, offset, factor = batch.n, batch.mean[: batch.size], batch.factor[: batch.size]
+    gaps = (n < lengths - recipe.lags) & (recipe.nan_policy != "omit")
+    if recipe.nan_policy == "raise" and gaps.any():
+        raise ValueError("The input has missing values, which nan_policy='raise' refuses.")
+    low, high = batch.extremes[:, : batch.size]
+    prepared = Prepared(batch, np.zeros(groups, np.int8), n[:groups], offset).excluding(
+        (MISSING, gaps & (n > 0)),
+        (EMPTY, n == 0),
+        (INFINITE, ~np.isfinite(offset + (high - low))),  # or they overflow
+        (TOO_SHORT, n < recipe.shortest),
+        (CONSTANT, np.isinf(factor)),  # one over the range
+        (SINGULAR, failed),
+    )
+    design = _design(slab, regressors, members, recipe)
+    if design is None:
+        return prepared
+    batch = remove_design(prepared.batch, design, recipe.covariates)
+    fit = batch.fit
+    assert fit is not None
+    # What is left of an exact fit is the rounding of the values, which grows with their size.
+    rounding = 1e-15 * np.maximum(np.abs(low), np.abs(high)) * factor
+    return replace(prepared, batch=batch).excluding(
+        (TOO_SHORT, batch.n < np.maximum(fit.terms + _SPARE, 2 * (fit.seasons + design.waves))),
+        (SINGULAR, fit.kept <= COLLINEAR),
+        (CONSTANT, fit.variance <= 1e-24 + rounding**2),
+    )
+
+
+def _design(slab: Slab, regressors: Array, members: int, recipe: Recipe) -> Design | None:
+    clock, waves = slab.clock, slab.clock.cycle(recipe.harmonics)
+    of_time = [clock.elapsed] * recipe.trend + waves
+    if clock.seasons is None and not of_time and not len(regressors):
+        return None
+    if of_time:
+        columns = [for_members(np.asarray(column), members) for column in of_time]
+        regressors = np.array(np.broadcast_arrays(*columns, *regressors), float)
     seasons = np.zeros((len(slab.values), 1), np.int64) if clock.seasons is None else clock.seasons
     seasons = np.array(for_members(seasons, members), np.int64, order="C")
-    lags = 0 if settings.fits_model else settings.lags
-    return Design(seasons, np.ascontiguousarray(regressors), clock.elapsed is not None, lags)
-
-
-def regress(
-    batch: Batch, design: Design, tiles: Array, split: Array | None = None
-) -> tuple[JointFit, Array]:
-    """Turn ``tiles`` into residuals. Gives the joint fit and the kernel's further findings."""
-    joint, out = np.empty_like(tiles), np.empty((5, len(batch.count)))
-    gains = np.empty(tiles.shape if batch.wants_curve else (0, 1, WIDTH))
-    at, exogenous = batch.padded(split), len(design.regressors) - design.lags
-    regression.regress(
-        tiles, batch.count, batch.mean, batch.factor, batch.origin, batch.gappy,
-        design.seasons, design.regressors, exogenous, at, joint, gains, out,
-    )  # fmt: skip
-    out = out[:, : batch.size]
-    terms = out[2] + len(design.regressors)
-    return JointFit(joint, at, out[0], gains, terms, out[4] - exogenous / batch.n), out
-
-
-def _remove_design(prepared: Prepared, design: Design, plan: Plan) -> None:
-    batch, own = prepared.batch, plan.method.covariates == "own"
-    fit, (_, variance, seasons, kept, _) = regress(
-        batch, design, batch.tiles.copy() if own else batch.tiles
-    )
-    if own:  # the method regresses by itself, on what the season leaves
-        regress(batch, replace(design, regressors=design.regressors[:0], lags=0), batch.tiles)
-    # What is left of an exact fit is the rounding of the values, which grows with their size.
-    size = (
-        np.maximum(np.abs(batch.low), np.abs(batch.high))[: batch.size] * batch.factor[: batch.size]
-    )
-    batch.fit, batch.mean[:] = fit, 0.0
-    prepared.exclude(TOO_SHORT, batch.n < np.maximum(fit.terms + _SPARE, 2 * seasons))
-    prepared.exclude(SINGULAR, kept <= regression.COLLINEAR)
-    prepared.exclude(CONSTANT, variance <= 1e-24 + (1e-15 * size) ** 2)
-    if design.trend:  # a detrended step is a sawtooth, so the line comes from the joint fit
-        batch.tiles = fit.tiles
-    elif design.lags and not own and not plan.is_vector:
-        clear = batch.padded(fit.gain > _CLEAR_STEP * batch.levels.long_run_variance)
-        np.copyto(batch.tiles, fit.tiles, where=clear.reshape(-1, 1, WIDTH) > 0)
+    lags = recipe.lags if recipe.fit is None else 0
+    return Design(seasons, np.ascontiguousarray(regressors), recipe.trend, len(waves), lags)

@@ -9,7 +9,7 @@ import pandas as pd
 import wrapt
 import xarray as xr
 
-from .base import ChangePointAccessor
+from .accessor import ChangePointAccessor
 
 
 def _attach_to_dask(_module: ModuleType) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..execution.arrays import is_lazy
+from ..execution.dispatch import is_lazy
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
@@ -25,9 +26,12 @@ _DOCS = {
             pandas only: the value columns. By default all numeric ones.
         by : hashable or list, optional
             pandas only: the columns or levels that tell the series of a long table apart.""",
-    "design": """season : "month", "dayofyear" or int, optional
-            Remove the seasonal means first. A number is the period in steps.
-        trend : bool, default False
+    "season": """season : "month", "dayofyear", "harmonic" or int, optional
+            Remove the seasonal cycle: a mean for each month or day of the year, a smooth cycle
+            for dates or decimal years of any spacing, or a mean for each of so many steps.
+        harmonics : int, default 2
+            The number of waves in ``season="harmonic"``.""",
+    "design": """trend : bool, default False
             Ask for a change beyond a straight line in time.
         x : optional
             Covariates: names of columns or variables, or labelled objects, which are aligned by
@@ -88,19 +92,19 @@ class ChangePointAccessor:
     def __init__(self, obj: Any) -> None:
         self._obj = obj
 
-    def _run(self, task: str, arguments: dict[str, Any]) -> Any:
-        from .request import Request
+    def _run(self, task: Any, arguments: dict[str, Any]) -> Any:
+        from ..accessors.request import Request
 
         request = Request.of(self._obj, task, {k: v for k, v in arguments.items() if k != "self"})
         if isinstance(self._obj, xr.DataArray | xr.Dataset):
-            from . import grid_results
+            from ..accessors import grid_results
 
             return grid_results.run(self._obj, request)
         if isinstance(self._obj, pd.Series | pd.DataFrame):
-            from . import frame_results
+            from ..accessors import frame_results
 
             return frame_results.run(self._obj, request)
-        from . import dask_frames
+        from ..accessors import dask_frames
 
         return dask_frames.run(self._obj, request)
 
@@ -119,6 +123,7 @@ class ChangePointAccessor:
         rng: Any = None,
         correction: str | None = None,
         season: str | int | None = None,
+        harmonics: int = 2,
         trend: bool = False,
         x: Any = None,
         lags: int = 0,
@@ -140,6 +145,7 @@ class ChangePointAccessor:
         {method}
         {where}
         {inference}
+        {season}
         {design}
         {regression}
         {ci}
@@ -174,6 +180,7 @@ class ChangePointAccessor:
         columns: Any = None,
         by: Any = None,
         season: str | int | None = None,
+        harmonics: int = 2,
         trend: bool = False,
         x: Any = None,
         lags: int = 0,
@@ -192,6 +199,7 @@ class ChangePointAccessor:
         ----------
         {method}
         {where}
+        {season}
         {design}
         {regression}
         {running}
@@ -228,6 +236,7 @@ class ChangePointAccessor:
         rng: Any = None,
         correction: str | None = None,
         season: str | int | None = None,
+        harmonics: int = 2,
         trend: bool = False,
         x: Any = None,
         lags: int = 0,
@@ -254,6 +263,7 @@ class ChangePointAccessor:
             For ``end_of_sample`` it is also where the suspect stretch starts.
         {where}
         {inference}
+        {season}
         {design}
         {regression}
         {ci}
@@ -288,6 +298,7 @@ class ChangePointAccessor:
         calibration: str | None = None,
         rng: Any = None,
         season: str | int | None = None,
+        harmonics: int = 2,
         trend: bool = False,
         x: Any = None,
         ci: float | None = None,
@@ -313,6 +324,7 @@ class ChangePointAccessor:
             The noise that ``alpha`` holds for; by default AR(1).
         rng : optional
             Accepted as in `test`. The search draws no random numbers.
+        {season}
         {design}
         {ci}
         {running}
@@ -376,8 +388,13 @@ class ChangePointAccessor:
         >>> flow.cp.plot().get_ylabel()
         'flow'
         """
+        from ..accessors.request import Request
         from ..plotting.series import plot_series
 
-        return plot_series(
-            self._obj, method, segment=segment, path=path, ci=ci, ax=ax, arguments=arguments
-        )
+        if segment and path:
+            raise ValueError("plot has no path for segment=True.")
+        task = "segment" if segment else "test"
+        given = arguments | {"ci": ci} | ({} if segment else {"method": method})
+        bound = inspect.signature(getattr(self, task)).bind(**given)
+        bound.apply_defaults()
+        return plot_series(self._obj, Request.of(self._obj, task, bound.arguments), path, ax)

@@ -1,0 +1,137 @@
+"""Turn time labels into what a question needs of them: elapsed time, and a place in the cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.compile import Array
+from ..notes import Notes
+from ..questions.base import Question
+from ..questions.settings import Settings
+from ..series.slab import Clock
+from .axis import TimeAxis, show_label
+
+_SAME_PHASE = 0.02  # of a year: dates that differ by less are one visit to the cycle
+
+
+def clock_for(axis: TimeAxis, question: Question, cycle: Clock | None = None) -> Clock:
+    """Give the engine what this question needs of the labels; ``cycle`` if that part is known."""
+    start, settings = question.plan.start, question.plan.settings
+    clock = cycle or (_cycle(axis, settings) if len(axis) else Clock())
+    if start is not None and len(axis):
+        clock = replace(clock, suspect=np.arange(len(axis)) >= axis.position_of(start))
+        if axis.position_of(start) == 0:
+            raise ValueError(
+                f"start={start!r} leaves no values before it; it must follow {axis.labels[0]}."
+            )
+    if settings.trend or question.timed:
+        clock = replace(clock, elapsed=axis.elapsed)
+    return clock.map(lambda array: array[:, None])
+
+
+def _cycle(axis: TimeAxis, settings: Settings) -> Clock:
+    season = settings.season
+    if season is None:
+        return Clock(per_year=axis.per_year)
+    if season == "harmonic":
+        return _harmonic(year_phase(axis), settings.harmonics)
+    if not isinstance(season, str):
+        return Clock(seasons=steps_into_cycle(axis, season, settings.call))
+    if axis.dates is None:
+        raise ValueError(
+            f"season={season!r} needs dates, but the time labels are {axis.labels.dtype}. Give the "
+            "period in steps instead, such as season=12, or season='harmonic' for decimal years."
+        )
+    seasons = _classes(axis.date_field(season))
+    if len(axis) < 2 * (seasons.max() + 1) and np.ptp(axis.elapsed) >= 2:
+        Notes.once(
+            settings.call,
+            f"The {len(axis)} dates fall on {seasons.max() + 1} different {season} values, too "
+            "many for a mean of each, so the series are too_short. For sparse or uneven dates, "
+            "use season='harmonic'.",
+        )
+    return Clock(seasons=seasons)
+
+
+def _classes(keys: Array) -> Array:
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def year_phase(axis: TimeAxis) -> Array:
+    """Give the share of its year that has gone by at each label."""
+    if axis.dates is not None:
+        return axis.decimal_years() % 1
+    if axis.labels.dtype.kind == "f" and (axis.elapsed % 1).any():
+        return axis.elapsed % 1
+    raise ValueError(
+        "season='harmonic' needs dates or decimal years, but the time labels are like "
+        f"{axis.labels[0]}. Give the period in steps instead, such as season=12."
+    )
+
+
+def _harmonic(phase: Array, harmonics: int) -> Clock:
+    """Fit waves; or, if the dates visit too few times of year for so many, a mean for each."""
+    turned = (phase - phase[0] + _SAME_PHASE) % 1
+    times = np.unique(turned)
+    firsts = times[np.diff(times, prepend=-1) > _SAME_PHASE]
+    visits = np.searchsorted(firsts, turned, side="right") - 1
+    if len(firsts) <= 2 * harmonics and (turned - firsts[visits]).max() <= _SAME_PHASE:
+        return Clock(seasons=visits)
+    return Clock(phase=phase)
+
+
+def steps_into_cycle(axis: TimeAxis, period: int, call: str) -> Array:
+    """Give each label its season in a cycle of so many steps, counting absent rows too."""
+    seasons = seasons_on_grid(axis, period)
+    if seasons is not None:
+        return seasons
+    gaps = np.diff(axis.elapsed)
+    odd = int(np.abs(np.log(gaps / np.median(gaps))).argmax())
+    Notes.once(
+        call,
+        f"The time labels are not on a regular grid ({show_label(axis.labels[odd])} is followed by "
+        f"{show_label(axis.labels[odd + 1])}), so season={period} counts rows, and an absent row "
+        "shifts the cycle. For an annual cycle use season='harmonic'.",
+    )
+    return np.arange(len(axis)) % period
+
+
+def seasons_on_grid(axis: TimeAxis, period: int) -> Array | None:
+    """Give the seasons, or None if the labels do not tell them."""
+    gaps = np.diff(axis.elapsed)
+    repeats = len(gaps) >= 2 * period and np.allclose(gaps[period:], gaps[:-period], rtol=0.1)
+    if repeats or len(gaps) < 2 or np.allclose(gaps, np.median(gaps), rtol=0.25, atol=0):
+        return np.arange(len(axis)) % period
+    for keys in _calendar_cycles(axis):
+        seasons = _classes(keys)
+        if seasons.max() + 1 == period and (np.diff(seasons) % period == 1).mean() > 0.5:
+            return seasons
+    unit = np.quantile(gaps, 0.1, method="lower")
+    steps = gaps / gaps[np.abs(gaps / unit - 1) < 0.4].mean()
+    whole = np.round(steps)
+    off = np.abs(steps - whole)
+    if whole.min() < 1 or off.max() > 0.4 or np.quantile(off, 0.9) > 0.15:
+        return None
+    dates = axis.dates
+    working_days = isinstance(dates, pd.DatetimeIndex) and set(dates.weekday) == set(range(5))
+    if working_days and period % 7 and period != 365:
+        return None
+    return _classes(np.append(0, np.cumsum(whole)) % period)
+
+
+def _calendar_cycles(axis: TimeAxis) -> Iterator[Array]:
+    """List the cycles that labels spell out. They stay true where nights or winters are absent."""
+    if axis.dates is not None:
+        field = axis.date_field
+        yield field("month")
+        yield field("hour") * 60 + field("minute")
+        yield field("month") * 32 + field("day")
+        yield field("dayofyear")
+        if isinstance(axis.dates, pd.DatetimeIndex):
+            yield np.asarray(axis.dates.weekday)
+    elif axis.labels.dtype.kind in "iu":  # such as 195012 for a month, or 19504 for a quarter
+        yield from (np.asarray(axis.labels) % base for base in (10, 100))

@@ -1,0 +1,106 @@
+"""From a scan to a verdict: the plan's calibration, then each referral of its method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..kernels.compile import Array
+from ..methods.base import Referral, Scan, Verdict
+from ..nulls.laws import any_of
+from ..nulls.store import Nodes
+from ..series.batch import Batch
+from ..status import CALIBRATIONS
+from .calibrations import SMALLEST_P, Calibration, Own, Wild, calibration_for
+from .plan import Plan
+
+
+@dataclass(frozen=True)
+class _Look:
+    """A referral, planned for one call."""
+
+    referral: Referral
+    plan: Plan
+    calibration: Calibration
+
+    @classmethod
+    def of(cls, referral: Referral, plan: Plan) -> _Look:
+        plan = replace(
+            plan,
+            method=referral.method or plan.method,
+            options=plan.options if referral.method is None else referral.method.defaults,
+            calibration=referral.calibration,
+            settings=replace(plan.settings, trend=referral.trend),
+            layout=replace(plan.layout, seasons=plan.layout.seasons * referral.seasonal),
+        )
+        if referral.resampling is None:
+            return cls(referral, plan, calibration_for(plan))
+        return cls(referral, plan, Wild(plan, referral.resampling, tail=True))
+
+    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> tuple[Scan | None, Array]:
+        """Give the scan of these groups, if it is a new one, and their p-values."""
+        if self.referral.method is None:
+            return None, self.calibration(batch, scan, groups)
+        part = batch.select(groups)
+        scan = self.plan.scan(part)
+        return scan, self.calibration(part, scan, np.arange(len(groups)))
+
+
+def _put(values: Array, where: Array, new: Array | int) -> Array:
+    out = values.copy()
+    out[where] = new
+    return out
+
+
+class Judge:
+    """Gives p-values under one plan. It is made once for a call, and serves every slab."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.calibration = plan, calibration_for(plan)
+        driven = plan.layout.covariates > plan.settings.lags and plan.settings.fit is None
+        referrals = plan.method.referrals(plan.options, plan.calibration, driven)
+        self.looks = [_Look.of(referral, plan) for referral in referrals]
+
+    def nodes(self) -> Nodes:
+        """Find or simulate, ahead of the work, every node that the plan's series can need."""
+        every = (self.calibration, *(look.calibration for look in self.looks))
+        return {key: node for each in every for key, node in each.nodes().items()}
+
+    def __call__(self, batch: Batch, scan: Scan, tested: Array) -> Verdict:
+        """Judge the tested groups. One whose statistic was replaced is referred no further."""
+        own = scan.pvalue is not None
+        name = "own" if own and self.plan.method.foreign else self.plan.calibration
+        p, groups = np.full(batch.groups, np.nan), np.flatnonzero(tested)
+        p[groups] = (Own() if own else self.calibration)(batch, scan, groups)
+        verdict = Verdict(
+            scan.statistic, p, tested * np.int8(CALIBRATIONS.index(name)), scan.extras
+        )
+        for look in self.looks:
+            referral = look.referral
+            groups = np.flatnonzero(tested & referral.chooses(batch, verdict))
+            if referral.share < 1:
+                p = np.where(
+                    tested, any_of(verdict.pvalue, 1 / (1 - referral.share)), verdict.pvalue
+                )
+                verdict = replace(verdict, pvalue=p)
+            if len(groups):
+                verdict = _amended(verdict, referral, groups, *look(batch, scan, groups))
+                tested = _put(tested, groups, not referral.stands_in)
+        return replace(verdict, pvalue=np.clip(verdict.pvalue, SMALLEST_P, 1.0))
+
+
+def _amended(
+    verdict: Verdict, referral: Referral, groups: Array, scan: Scan | None, p: Array
+) -> Verdict:
+    statistic, findings = verdict.statistic, dict(verdict.findings)
+    if scan is not None:
+        nothing = np.full(len(statistic), np.nan)
+        findings |= {name: _put(nothing, groups, new) for name, new in scan.extras.items()}
+        statistic = _put(statistic, groups, scan.statistic) if referral.stands_in else statistic
+    if referral.share < 1:  # the smaller of two p-values, each held to its share of alpha
+        p = any_of(p, 1 / referral.share)
+        smaller = p < verdict.pvalue[groups]
+        groups, p = groups[smaller], p[smaller]
+    codes = _put(verdict.calibration, groups, CALIBRATIONS.index(referral.code))
+    return Verdict(statistic, _put(verdict.pvalue, groups, p), codes, findings)

@@ -1,0 +1,120 @@
+"""Did each series change once, and if so when and by how much?"""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from .. import fields as shared
+from ..fields import Field, Fields
+from ..kernels.compile import Array
+from ..methods.base import Scan
+from ..methods.joint_step import covariates_trend
+from ..notes import Notes
+from ..series.batch import Batch, Levels
+from ..series.prepare import Prepared
+from ..series.slab import Slab
+from ..status import OK, SINGULAR
+from .base import Question
+from .intervals import date_interval
+from .plan import make_plans
+from .settings import Settings
+
+LAG1 = Field("lag1", "lag-1 autocorrelation around the two levels")
+
+
+class ByMethod(Question):
+    """A question for which the user chooses the method."""
+
+    @classmethod
+    def of(cls, settings: Settings, **own: Any) -> list[Self]:
+        """Plan each of the methods with the options that it takes."""
+        return [cls(plan) for plan in make_plans(own["method"], own["options"], settings)]
+
+    def check_covariates(self, batch: Batch, notes: Notes) -> None:
+        """Say so if a covariate trends."""
+        if self.plan.method.needs.covariates != "own" and covariates_trend(batch).any():
+            notes.say(
+                "A covariate trends, so it can absorb a step. "
+                + (
+                    "Those series got the test and null of trend=True; see the calibration field."
+                    if any(look.referral.stands_in for look in self.judge.looks)
+                    else "This p-value ignores that; use the default method, or trend=True."
+                )
+            )
+
+
+class Test(ByMethod):
+    """Test each series for one change."""
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """The fields of the result, in order."""
+        settings = self.plan.settings
+        return (
+            shared.STATISTIC,
+            *shared.verdict_fields(settings.correction is not None),
+            *shared.date_fields(settings.ci is not None),
+            *(shared.MEAN_BEFORE, shared.MEAN_AFTER, shared.STEP, LAG1),
+            *(shared.N_OBS, shared.STATUS, shared.CALIBRATION),
+            *self.plan.method.extras,
+        )
+
+    def slab_values(self, total: int) -> int:
+        """Give the plain default test larger slabs, where the input is large enough to dwarf them.
+
+        It is so quick that threads would otherwise wait for each other's Python.
+        """
+        plan, usual = self.plan, super().slab_values(total)
+        designed = plan.settings.season or plan.layout.covariates or plan.settings.trend
+        return usual if plan.cost > 1 or designed else min(max(total // 48, usual), 2**21)
+
+    def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
+        """Test a batch."""
+        batch, method, settings = prepared.batch, self.plan.method, self.plan.settings
+        scan, status = self.plan.scan(batch), prepared.status
+        if scan.status is not None:
+            status = np.where(status == OK, scan.status, status)
+        undefined = np.isnan(scan.statistic + (0 if scan.pvalue is None else scan.pvalue))
+        status = np.where((status == OK) & undefined, SINGULAR, status)
+        verdict = self.judge(batch, scan, status == OK)
+        self.check_covariates(batch, notes)
+        method.notice(batch, verdict, settings.alpha, notes)
+
+        levels = method.levels(batch, scan, verdict, settings.alpha)
+        split, scale = levels.split[: batch.groups], 1 / batch.factor[: batch.size]
+        before, after = levels.before * scale, levels.after * scale
+        found = {
+            "mean_before": prepared.offset + before,
+            "mean_after": prepared.offset + after,
+            "step": after - before,
+            "lag1": levels.lag1,
+        }
+        if batch.members > 1:
+            found = {name: v.reshape(batch.members, -1).mean(axis=0) for name, v in found.items()}
+        found |= {"last_before": split - 1, "first_after": split, "status": status}
+        if settings.ci is not None:
+            first, last = _interval(batch, scan, levels, settings.ci)
+            found |= {"ci_start": first - 1, "ci_end": last - 1}
+        judged = {name: getattr(verdict, name) for name in ("statistic", "pvalue", "calibration")}
+        return found | judged | dict(verdict.findings)
+
+
+def _interval(batch: Batch, scan: Scan, levels: Levels, level: float) -> tuple[Array, Array]:
+    """Bound the split, from the series whose mean changes most clearly there."""
+    n, split = batch.n[: batch.groups], levels.split[: batch.groups]
+    if scan.signal is not None:
+        batch = Batch.of_rows(scan.signal, n)
+        levels = batch.levels_at(split)
+    # The theory is that of the least-squares date. Another method's date widens the interval.
+    fitted = batch.levels if batch.members == 1 and scan.split is not None else levels
+    step = fitted.after - fitted.before
+    first, last = date_interval(
+        fitted.split, batch.n, step, fitted.variance, fitted.lag1, level, batch.n
+    )
+    first, last = first.reshape(-1, len(n)).max(axis=0), last.reshape(-1, len(n)).min(axis=0)
+    return np.minimum(first, split), np.maximum(last, split)
+
+
+QUESTION = Test

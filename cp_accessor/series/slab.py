@@ -1,0 +1,44 @@
+"""What a job is handed: some series as they came, and what it needs of their time labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..kernels.compile import Array
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time labels as numbers. Each array is ``(time, column)``, or None if not needed."""
+
+    elapsed: Array | None = None  # in years on a dated axis, and otherwise in the labels' units
+    seasons: Array | None = None  # classes from 0
+    phase: Array | None = None  # the share of its year that has gone by
+    suspect: Array | None = None  # whether the label lies at or after `start`
+    per_year: int = 0  # steps in a year, if the labels are dates and no season is removed
+
+    def map(self, change: Callable[[Array], Array]) -> Clock:
+        """Apply a function to each array."""
+        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        return replace(self, **{name: change(a) for name, a in arrays.items()})  # type: ignore[arg-type]
+
+    def cycle(self, harmonics: int) -> list[Array]:
+        """Give the sines and cosines of a smooth annual cycle."""
+        if self.phase is None:
+            return []
+        angles = [2 * np.pi * k * self.phase for k in range(1, harmonics + 1)]
+        return [wave(angle) for angle in angles for wave in (np.cos, np.sin)]
+
+
+@dataclass(frozen=True)
+class Slab:
+    """Some series in time order. Other arrays have a column for each result, or one for all."""
+
+    values: Array  # (time, member x result) floats
+    clock: Clock
+    covariates: Sequence[Array] = ()
+    lengths: Array | None = None  # how many of the rows belong to each result
+    members: int = 1
