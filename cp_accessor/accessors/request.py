@@ -124,7 +124,10 @@ class Request:
             name: value for name, value in (("x", covariates), ("skipped", skipped)) if value
         }
         plain = json.dumps(
-            record, default=lambda v: v.item() if isinstance(v, np.number) else str(v)
+            record,
+            default=lambda v: (
+                v.item() if isinstance(v, np.number) else getattr(v, "__name__", str(v))
+            ),
         )
         return dict(json.loads(plain))
 

@@ -8,7 +8,7 @@ from .compile import Array, kernel
 
 
 @kernel
-def _window_covariance(u: Array, m: int) -> Array:
+def window_covariance(u: Array, m: int) -> Array:
     """Average the outer products of all windows of ``m`` residuals, one diagonal at a time."""
     windows = len(u) - m + 1
     out = np.empty((m, m))
@@ -39,7 +39,7 @@ def window_statistics(rows: Array, count: Array, split: Array) -> Array:
         if n == 0:
             continue
         u = rows[j, : n + m]
-        weights = np.linalg.solve(_window_covariance(u, m), np.ones(m))
+        weights = np.linalg.solve(window_covariance(u, m), np.ones(m))
         information, stable, left_out = weights.sum(), u[:n].sum(), (m + 1) // 2
         for start in range(n + 1):
             if n - m < start < n:

@@ -17,7 +17,9 @@ CANCELLED = 0.25
 
 
 @summing_kernel
-def _window(x: Array, i: int, bandwidth: float, own: bool, out: Array) -> tuple[int, Array]:
+def _window(
+    x: Array, i: int, bandwidth: float, tilt: float, own: bool, out: Array
+) -> tuple[int, Array]:
     """Give the first neighbour of value ``i`` and the weights, which sum to 1 or are all 0."""
     start = np.searchsorted(x[0], x[0, i] - bandwidth)
     stop = np.searchsorted(x[0], x[0, i] + bandwidth, side="right")
@@ -27,7 +29,7 @@ def _window(x: Array, i: int, bandwidth: float, own: bool, out: Array) -> tuple[
         near, centre, inverse = x[axis, start:stop], x[axis, i], 1.0 / bandwidth
         for j in range(len(near)):
             square = ((near[j] - centre) * inverse) ** 2
-            weights[j] *= max(1.0 - square, 0.0) * (3.0 - 7.0 * square)
+            weights[j] *= max(1.0 - square, 0.0) * (1.0 - tilt * square)
     if not own:
         weights[i - start] = 0.0
     total, positive = 0.0, 0.0
@@ -44,14 +46,15 @@ def _window(x: Array, i: int, bandwidth: float, own: bool, out: Array) -> tuple[
 
 
 @summing_kernel
-def fitted(x: Array, y: Array, bandwidth: float, own: bool) -> Array:
+def fitted(x: Array, y: Array, bandwidth: float, tilt: float, own: bool) -> Array:
     """Estimate the regression at each value, with or without that value itself.
 
-    ``y`` is centred: a value without neighbours gets 0, the overall mean.
+    The kernel is proportional to (1 - u^2)(1 - tilt u^2). ``y`` is centred: a value without
+    neighbours gets 0, the overall mean.
     """
     out, scratch = np.empty(len(y)), np.empty(len(y))
     for i in range(len(y)):
-        start, weights = _window(x, i, bandwidth, own, scratch)
+        start, weights = _window(x, i, bandwidth, tilt, own, scratch)
         near, total = y[start:], 0.0
         for j in range(len(weights)):
             total += weights[j] * near[j]
@@ -93,4 +96,32 @@ def sweep(x: Array, residuals: Array, by_time: Array, integrate: bool, balanced:
             store(sums, j, total)
             size = size + total * total if integrate else larger(size, total * total)
         store(out, t, size / n if integrate else size)
+    return out
+
+
+@kernel
+def sweep_plane(ranks: Array, residuals: Array) -> Array:
+    """Give the largest squared marked sum over every point of the plane, at each time.
+
+    ``ranks`` holds two covariates in time order, numbered from 0 with ties alike. For each bound
+    on the first, a tree over the second keeps the extreme sums from the left: O(n^2 log n).
+    """
+    n, leaves = len(residuals), 1
+    while leaves <= ranks[1].max():
+        leaves *= 2
+    out = np.zeros(n)
+    for bound in range(ranks[0].max() + 1):
+        total, high, low = np.zeros(2 * leaves), np.zeros(2 * leaves), np.zeros(2 * leaves)
+        for t in range(n):
+            if ranks[0, t] <= bound:
+                node = leaves + ranks[1, t]
+                total[node] += residuals[t]
+                high[node] = low[node] = total[node]
+                while node > 1:
+                    node //= 2
+                    left, right = 2 * node, 2 * node + 1
+                    total[node] = total[left] + total[right]
+                    high[node] = max(high[left], total[left] + high[right])
+                    low[node] = min(low[left], total[left] + low[right])
+            out[t] = max(out[t], high[1] ** 2, low[1] ** 2)
     return out

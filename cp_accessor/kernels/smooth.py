@@ -6,7 +6,8 @@ import numpy as np
 
 from .compile import Array, kernel, summing_kernel
 
-RANK, HERMITE, LAGUERRE, LEGENDRE = 0, 1, 2, 3
+RANK, HERMITE, LAGUERRE, LEGENDRE = range(4)
+GIVEN, GIVEN_ORTHONORMAL = 4, 5  # the caller brings the terms
 
 
 @kernel
@@ -60,11 +61,12 @@ def _standardise(terms: Array, n: int, scale: bool, tied: bool) -> None:
 
 @kernel
 def smooth_sums(
-    rows: Array, count: Array, basis: int, orders: int, tied: Array
+    rows: Array, count: Array, basis: int, orders: int, tied: Array, given: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Give, for every split, the sum of squared CUSUMs at the selected order, and that order.
 
     Also returns each series' first term, and the term that adds most at its highest split.
+    ``given`` is ``(term, series, time)``, and read for the two bases of that name only.
     """
     m, length = rows.shape
     sums, chosen = np.full((m, length), np.nan), np.ones((m, length), np.int8)
@@ -74,8 +76,12 @@ def smooth_sums(
         n = count[j]
         if n == 0:
             continue
-        _expand(rows[j, :n], basis, terms)
-        _standardise(terms, n, basis == RANK, tied[j])
+        if basis < GIVEN:
+            _expand(rows[j, :n], basis, terms)
+        for i in range(orders if basis >= GIVEN else 0):
+            for t in range(n):
+                terms[i + 1, t] = given[i, j, t]
+        _standardise(terms, n, basis in (RANK, GIVEN_ORTHONORMAL), tied[j])
         cusum[:] = 0.0
         penalty, highest, lead = n * np.log(n), -1.0, 1
         for t in range(n - 1):

@@ -6,12 +6,16 @@ import numpy as np
 
 from .compile import Array, kernel, summing_kernel
 
-BARTLETT, PARZEN, QUADRATIC_SPECTRAL, PARABOLIC = 0, 1, 2, 3
+BARTLETT, PARZEN, QUADRATIC_SPECTRAL, PARABOLIC, PERIODOGRAM = range(5)
 
 
 @kernel
 def lag_weights(window: int, bandwidth: Array, lags: Array, count: Array, unbiased: bool) -> Array:
-    """Evaluate a lag window at lags 0 to ``lags``, over n - lag if ``unbiased`` and else over n."""
+    """Evaluate a lag window at lags 0 to ``lags``, over n - lag if ``unbiased`` and else over n.
+
+    The window of the smoothed periodogram is the mean of the cosines at its frequencies: the
+    first, and twice each of the next ``bandwidth``.
+    """
     out = np.zeros((len(count), lags.max() + 1))
     for j in range(len(count)):
         n = max(count[j], 1)
@@ -24,6 +28,10 @@ def lag_weights(window: int, bandwidth: Array, lags: Array, count: Array, unbias
                 weight = 1.0 - 6.0 * u * u * (1.0 - u) if u <= 0.5 else 2.0 * (1.0 - u) ** 3
             elif window == PARABOLIC:
                 weight = 1.0 - u * u
+            elif window == PERIODOGRAM:
+                angle, m = 2.0 * np.pi * lag / n, bandwidth[j]
+                dirichlet = np.sin((m + 1.5) * angle) / np.sin(0.5 * angle)
+                weight = (dirichlet - 1.0 - np.cos(angle)) / (2.0 * m + 1.0)
             else:
                 angle = 1.2 * np.pi * u
                 weight = 3.0 * (np.sin(angle) / angle - np.cos(angle)) / (angle * angle)

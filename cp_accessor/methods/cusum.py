@@ -13,8 +13,8 @@ from ..kernels.curves import partial_sums, peaks, weigh
 from ..nulls import laws
 from ..series.batch import Batch
 from . import variance as variances
-from .base import SHORTEST, Method, Needs, NullModel, Options, Scan
-from .variance import Smoother, standardised_cusum
+from .base import SHORTEST, Needs, NullModel, Options, Scan
+from .variance import Standardised, Variance, standardised_cusum
 
 
 def weighted_peak(curve: Array, n: Array, weight: float, trim: float | None = None) -> Scan:
@@ -78,18 +78,17 @@ def _darling_erdos(batch: Batch, **variance: Any) -> Scan:
 
 def _hidalgo_seo(batch: Batch, **variance: Any) -> Scan:
     rows, n = batch.rows(), batch.n
-    # A Lagrange multiplier: the variance is that of no change.
-    spread = Smoother.of(n, batch.levels.lag1, unbiased=False, **variance).about_mean(rows)
-    scan = weighted_peak(partial_sums(rows, n) ** 2 / (spread * np.sqrt(n))[:, None], n, 1.0)
+    spread = Variance(**variance).of(batch, rows)
+    scan = weighted_peak(partial_sums(rows, n) ** 2 / (spread * np.sqrt(n)[:, None]), n, 1.0)
     a, b = laws.darling_erdos_norming(n)
     return _normed(scan, a * a / b, b)
 
 
 def _bridge(batch: Batch, **variance: Any) -> Array:
-    """Give the CUSUM over one standard deviation, that around the least-squares split."""
-    rows, n, levels = batch.rows(), batch.n, batch.levels
-    spread = Smoother.of(n, levels.lag1, **variance).about_splits(rows)
-    at_split = spread[np.arange(len(n)), levels.split - 1]
+    """Give the CUSUM over one standard deviation: of the splits', that at the least-squares one."""
+    rows, n = batch.rows(), batch.n
+    spread = np.broadcast_to(Variance(**variance).of(batch, rows), rows.shape)
+    at_split = spread[np.arange(len(n)), batch.levels.split - 1]
     return partial_sums(rows, n) / np.sqrt(n * at_split)[:, None]
 
 
@@ -109,13 +108,13 @@ def _rescaled_variance(batch: Batch, **variance: Any) -> Scan:
     return Scan(spread, peaks(np.abs(bridge))[1], bridge)
 
 
-_SHARED: dict[str, Any] = {"shared_options": variances.DEFAULTS, "cost": 4}
+_method = partial(Standardised, checks=variances.CHECKS, cost=4)
 _null = partial(NullModel, options=variances.null_options)
 _ANYWHERE = "one change in the mean, anywhere in the series"
 _RETURNING = "a change in the mean, also one that returns"
 
 METHODS = (
-    Method(
+    _method(
         "cusum",
         _cusum,
         detects="one change in the mean, best near the middle",
@@ -125,46 +124,42 @@ METHODS = (
         settle=_settle,
         null=_null(_cusum_law),
         needs=Needs(shortest=lambda options: max(SHORTEST, 2 * int(options["trim"] or 0))),
-        **_SHARED,
     ),
-    Method(
+    _method(
         "darling_erdos",
         _darling_erdos,
         detects=_ANYWHERE,
         assumes="near-Gaussian values, steady variance",
         source="Darling and Erdős (1956)",
-        checks=variances.CHECKS,
         null=_null(lambda statistic, *_: laws.gumbel(statistic), exposure=np.log),
-        **_SHARED,
     ),
-    Method(
+    _method(
         "hidalgo_seo",
         _hidalgo_seo,
         detects=_ANYWHERE,
         assumes="near-Gaussian values, steady variance",
         source="Hidalgo and Seo (2013)",
-        checks=variances.CHECKS,
-        null=_null(lambda statistic, *_: laws.gumbel(statistic / 2), exposure=np.log),
-        **_SHARED,
+        shared_options=variances.OVERALL,  # a Lagrange multiplier
+        null=NullModel(
+            lambda statistic, *_: laws.gumbel(statistic / 2),
+            options=partial(variances.null_options, defaults=variances.OVERALL),
+            exposure=np.log,
+        ),
     ),
-    Method(
+    _method(
         "rescaled_range",
         _rescaled_range,
         detects=_RETURNING,
         assumes="short memory, steady variance",
         source="Lo (1991)",
-        checks=variances.CHECKS,
         null=_null(lambda statistic, *_: laws.bridge_range(statistic)),
-        **_SHARED,
     ),
-    Method(
+    _method(
         "rescaled_variance",
         _rescaled_variance,
         detects=_RETURNING,
         assumes="short memory, steady variance",
         source="Giraitis, Kokoszka, Leipus and Teyssière (2003)",
-        checks=variances.CHECKS,
         null=_null(lambda statistic, *_: laws.bridge_sup(np.pi * np.sqrt(statistic))),
-        **_SHARED,
     ),
 )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import between, is_count, is_number, refusal
 from ..kernels.curves import partial_sums, peaks
+from ..kernels.density import plug_in_bandwidth
 from ..kernels.variance import inner
 from ..nulls import laws
 from ..series.batch import Batch
@@ -19,7 +20,7 @@ _MOST_POINTS = 20
 
 
 def _lee_na(
-    batch: Batch, *, points: int | tuple[float, ...] = 3, bandwidth: float | None = None
+    batch: Batch, *, points: int | tuple[float, ...] = 3, bandwidth: str | float | None = None
 ) -> Scan:
     rows, n = batch.rows(), batch.n
     mean, factor = batch.mean[: batch.size], batch.factor[: batch.size]
@@ -29,8 +30,14 @@ def _lee_na(
         centres = np.take_along_axis(np.sort(np.where(inside, rows, np.inf)), ranks, axis=1).T
     else:
         centres = (np.array(points)[:, None] - mean) * factor
-    rule_of_thumb = 1.06 * np.sqrt(inner(rows, rows, n) / n) * n**-0.2
-    width = rule_of_thumb if bandwidth is None else bandwidth * factor
+    if bandwidth is None:  # the normal reference rule
+        width = 1.06 * np.sqrt(inner(rows, rows, n) / n) * n**-0.2
+    elif isinstance(bandwidth, str):
+        width = np.array(
+            [plug_in_bandwidth(x[:k]) if k else 1 for x, k in zip(rows, n, strict=True)]
+        )
+    else:
+        width = bandwidth * factor
     bumps = np.exp(-0.5 * ((rows - centres[..., None]) / width[:, None]) ** 2) * inside
     curve, score = np.full(rows.shape, np.nan), np.full(len(n), np.nan)
     for bump in bumps:
@@ -72,7 +79,7 @@ METHODS = (
         detects="one change in the density at a few points",
         assumes="a smooth density, short memory",
         source="Lee and Na (2004)",
-        checks={"points": _check_points, "bandwidth": between(0, words=(None,))},
+        checks={"points": _check_points, "bandwidth": between(0, words=(None, "plug_in"))},
         calibrations=("ar1", "iid", "asymptotic"),
         null=NullModel(
             lambda statistic, _n, _d, o: laws.any_of(laws.bridge_sup(statistic), _how_many(o)),

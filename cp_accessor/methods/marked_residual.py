@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..nulls.bootstrap import resampled_pvalues
 from ..series.batch import Batch
-from .base import Method, Needs, Scan
+from .base import Method, Needs, Options, Scan
+
+# Each kernel is (1 - u^2)(1 - tilt u^2) on [-1, 1].
+_TILTS = {"epanechnikov4": 7 / 3, "epanechnikov": 0.0, "biweight": 1.0}
 
 
 def candidate_bandwidths(covariates: int) -> Array:
@@ -23,28 +26,42 @@ def candidate_bandwidths(covariates: int) -> Array:
     return np.geomspace(0.2, 2, 12) * np.sqrt(covariates)
 
 
-def _cross_validate(x: Array, y: Array) -> float:
+def _cross_validate(x: Array, y: Array, tilt: float) -> float:
     """Choose the bandwidth with the least leave-one-out squared error."""
     widths = candidate_bandwidths(len(x))
-    errors = [np.square(y - marked.fitted(x, y, width, False)).sum() for width in widths]
+    errors = [np.square(y - marked.fitted(x, y, width, tilt, False)).sum() for width in widths]
     return float(widths[np.argmin(errors)])
 
 
 class _Regression:
     """One series, sorted by its first standardised covariate."""
 
-    def __init__(self, y: Array, x: Array, kind: str, bandwidth: str | float) -> None:
+    def __init__(
+        self,
+        y: Array,
+        x: Array,
+        kind: str,
+        bandwidth: str | float,
+        tilt: float,
+        weight: float | None,
+    ) -> None:
         order = np.argsort(x[0], kind="stable")
         standard = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
         self.x, self.by_time = np.ascontiguousarray(standard[:, order]), np.argsort(order)
         self.order, self.integrate = order, kind == "cvm"
         y = y[order]
-        width = _cross_validate(self.x, y) if isinstance(bandwidth, str) else bandwidth
-        self.residuals = y - marked.fitted(self.x, y, width, True)
+        width = _cross_validate(self.x, y, tilt) if isinstance(bandwidth, str) else bandwidth
+        self.residuals = y - marked.fitted(self.x, y, width, tilt, True)
+        if weight is not None:
+            self.residuals *= (np.abs(self.x) <= weight).all(axis=0)
 
-    def curve(self) -> Array:
+    def curve(self, marks: str) -> Array:
         """Give sqrt(n) times the norm of the paper's process, at each split."""
-        squares = self._sweep(np.ones((len(self.order), WIDTH)), balanced=False)[:, 0]
+        if marks == "all" and len(self.x) == 2:  # with one covariate, the observed marks are all
+            ranks = np.array([np.unique(x[self.by_time], return_inverse=True)[1] for x in self.x])
+            squares = marked.sweep_plane(ranks, self.residuals[self.by_time])[:-1]
+        else:
+            squares = self._sweep(np.ones((len(self.order), WIDTH)), balanced=False)[:, 0]
         return np.sqrt(squares / len(self.order))
 
     def pvalue(self, draws: int, seed: int) -> float:
@@ -75,7 +92,15 @@ class _Regression:
         return (self.residuals * below)[self.by_time]
 
 
-def _marked_residual(batch: Batch, *, kind: str = "ks", bandwidth: str | float = "cv") -> Scan:
+def _marked_residual(
+    batch: Batch,
+    *,
+    kind: str = "ks",
+    bandwidth: str | float = "cv",
+    kernel: str = "epanechnikov4",
+    weight: float | None = None,
+    marks: str = "observed",
+) -> Scan:
     assert batch.design is not None
     rows, covariates = batch.rows(), batch.compact(batch.design.covariates)
     curve, signal, pvalue = (
@@ -85,8 +110,12 @@ def _marked_residual(batch: Batch, *, kind: str = "ks", bandwidth: str | float =
     )
     for j in np.flatnonzero(batch.n):
         n = batch.n[j]
-        fit = _Regression(rows[j, :n], covariates[:, j, :n], kind, bandwidth)
-        own = fit.curve()
+        fit = _Regression(
+            rows[j, :n], covariates[:, j, :n], kind, bandwidth, _TILTS[kernel], weight
+        )
+        if weight is not None and not fit.residuals.any():  # nothing lies within the box
+            continue
+        own = fit.curve(marks)
         curve[j, : n - 1] = own / batch.factor[j]
         signal[j, :n] = fit.marked_series(int(own.argmax()) + 1)
         if not batch.purpose.curve:
@@ -94,14 +123,32 @@ def _marked_residual(batch: Batch, *, kind: str = "ks", bandwidth: str | float =
     return replace(Scan.at_peak(curve), signal=signal, pvalue=pvalue)
 
 
+@dataclass(frozen=True)
+class _MarkedResidual(Method):
+    def variant(self, options: Options, trend: bool, calibration: str) -> tuple[Method, Options]:
+        if options["marks"] == "observed":
+            return self, options
+        if options["kind"] == "cvm":
+            raise ValueError(
+                "kind='cvm' averages over the observed marks; marks='all' is for 'ks'."
+            )
+        return replace(self, needs=replace(self.needs, most_covariates=2)), options
+
+
 METHODS = (
-    Method(
+    _MarkedResidual(
         "marked_residual",
         _marked_residual,
         detects="one change in a regression function of any shape; needs x or lags",
         assumes="errors that are uncorrelated given the covariates; their variance may vary",
         source="Mohr and Selk (2020)",
-        checks={"kind": one_of("ks", "cvm"), "bandwidth": between(0, words=("cv",))},
+        checks={
+            "kind": one_of("ks", "cvm"),
+            "bandwidth": between(0, words=("cv",)),
+            "kernel": one_of(*_TILTS),
+            "weight": between(0, words=(None,)),
+            "marks": one_of("observed", "all"),
+        },
         calibrations=("wild",),
         needs=Needs(longest=5000, allows_trend=False, covariates="own", most_covariates=4),
         of_level=False,

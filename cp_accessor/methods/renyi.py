@@ -13,7 +13,7 @@ from ..kernels.curves import weigh
 from ..nulls import laws
 from ..series.batch import Batch
 from . import variance as variances
-from .base import SHORTEST, Method, Needs, NullModel, Options, Scan
+from .base import SHORTEST, Needs, NullModel, Options, Scan
 from .vector import channels_of, vector_cusum
 
 Trim = str | int | tuple[str | int, str | int]
@@ -77,14 +77,13 @@ def _shortest(options: Options) -> int:
 
 
 METHODS = (
-    Method(
+    variances.Standardised(
         "renyi",
         _renyi,
         detects="a change in the mean near either end; with joint, one shared by several series",
         assumes="near-Gaussian values: it rests on a handful of them",
         source="Horváth, Miller and Rice (2020)",
         checks={"trim": _check_trim, "weight": between(0.5), "joint": anything, **variances.CHECKS},
-        shared_options=variances.DEFAULTS,
         null=NullModel(
             _law, options=lambda o: variances.null_options(o) | {"joint": o["joint"] is not False}
         ),

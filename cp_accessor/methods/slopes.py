@@ -7,7 +7,7 @@ from typing import Any
 
 from ..series.batch import Batch
 from . import variance as variances
-from .base import Method, Needs, NullModel, Scan
+from .base import Needs, NullModel, Scan
 from .cusum import weighted_peak
 from .variance import standardised_cusum
 from .vector import channels_of, strongest_channel, vector_cusum
@@ -24,14 +24,13 @@ def _slopes(batch: Batch, **variance: Any) -> Scan:
 
 
 METHODS = (
-    Method(
+    variances.Standardised(
         "slopes",
         _slopes,
         detects="a change in any coefficient of a regression; without covariates it is the CUSUM",
         assumes="stationary covariates, short memory",
         source="the scores of Horváth, Miller and Rice (2020), section 3",
         checks=variances.CHECKS,
-        shared_options=variances.DEFAULTS,
         null=NullModel(options=variances.null_options),
         of_level=False,
         needs=Needs(covariates="products"),

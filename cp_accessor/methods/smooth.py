@@ -1,12 +1,16 @@
-"""The smooth test of Boutahar and Reboul (2024), as printed and on ranks."""
+"""The smooth test of Boutahar and Reboul (2024), as printed, on ranks, or on your basis."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..checks import between, count_from, one_of
+from ..checks import between, count_from, one_of, refusal
+from ..errors import ColumnError
 from ..fields import Field, Kind
 from ..kernels import smooth as kernels
 from ..kernels.compile import Array
@@ -17,7 +21,7 @@ from . import variance as variances
 from .base import Method, NullModel, Options, Scan
 from .homogeneity import ranks_of
 from .self_normalized import squared_scan
-from .variance import Smoother
+from .variance import Variance
 
 _BASES = {
     "rank": kernels.RANK,
@@ -25,34 +29,76 @@ _BASES = {
     "laguerre": kernels.LAGUERRE,
     "legendre": kernels.LEGENDRE,
 }
+_MOST_TERMS = 30
+_PRINTED_VARIANCE = {"kernel": "parabolic", "bandwidth": "printed"}
+
+Functions = tuple[Callable[[Array], Any], ...]
 
 
 def _smooth(
     batch: Batch,
     *,
-    basis: str = "rank",
-    max_order: int = 10,
+    basis: str | Functions = "rank",
+    max_order: int | None = None,
     normalizer: str = "kernel",
-    variance: str = "kernel",
-    kernel: str = "",
-    bandwidth: str | float = "",
+    **variance: Any,
 ) -> Scan:
     n, tied = batch.n, np.zeros(batch.size, bool)
+    scan = partial(_scan, n, normalizer, variance)
     if basis == "rank":
         rows, spread = ranks_of(batch)
         rows /= n[:, None]
         tied = spread < (n * n - 1.0) / 3 * (1 - 1e-13)
     else:
         rows = batch.raw_rows()
-    sums, orders, first, leading = kernels.smooth_sums(rows, n, _BASES[basis], max_order, tied)
+    if isinstance(basis, str):
+        return scan(rows, _BASES[basis], max_order, tied, np.empty((0, 0, 0)))
+    terms = _evaluate(basis[:max_order], rows, n)
+    printed = scan(rows, kernels.GIVEN, len(terms), tied, terms)
+    # The printed rule for the order depends on the size of the terms, so no one null suits it.
+    # On orthonormal terms it has the null of the ranks, and finds what small terms would hide.
+    size = np.ptp(terms, axis=2, keepdims=True)
+    terms /= np.where(size > 0, size, 1)
+    even = scan(rows, kernels.GIVEN_ORTHONORMAL, len(terms), ~tied, terms)
+    assert even.split is not None and printed.split is not None
+    assert even.signal is not None and printed.signal is not None
+    further = even.extras["order"] > printed.extras["order"]
+    return replace(
+        printed,
+        score=even.statistic,
+        split=np.where(further, even.split, printed.split),
+        signal=np.where(further[:, None], even.signal, printed.signal),
+        extras={"order": np.maximum(even.extras["order"], printed.extras["order"])},
+    )
+
+
+def _evaluate(functions: Functions, rows: Array, n: Array) -> Array:
+    """Give the user's terms as ``(term, series, time)``, each less its first value."""
+    terms = np.zeros((len(functions), *rows.shape))
+    for j in np.flatnonzero(n):
+        for term, function in zip(terms, functions, strict=True):
+            try:
+                values = np.asarray(function(rows[j, : n[j]].copy()), float)
+                if values.shape != (n[j],):
+                    raise ValueError("a basis function must return one number for each value")
+                if not np.isfinite(values).all():
+                    raise ValueError("a basis function must be finite on the data")
+            except Exception as error:
+                raise ColumnError(int(j), function) from error
+            term[j, : n[j]] = values - values[0]  # so that a constant term is exactly zero
+    return terms
+
+
+def _scan(n: Array, normalizer: str, variance: Options, rows: Array, *basis: Any) -> Scan:
+    sums, orders, first, leading = kernels.smooth_sums(rows, n, *basis)
     term = Batch.of_rows(first, n)
+    factor = term.factor[: term.size, None]
     if normalizer == "self":
-        energy = term.curve_rows(squared_scan(term, True)[1][1])
-        sums /= energy / (term.factor[: term.size] * n)[:, None] ** 2
+        sums /= term.curve_rows(squared_scan(term, True)[1][1]) / (factor * n[:, None]) ** 2
     else:
-        width = _printed_bandwidth(first, n) if bandwidth == "printed" else bandwidth
-        smoother = Smoother.of(n, term.levels.lag1, variance, kernel, width, unbiased=False)
-        sums /= smoother.about_mean(first)[:, None]
+        if variance["bandwidth"] == "printed":
+            variance = variance | {"bandwidth": _printed_bandwidth(first, n)}
+        sums /= Variance(**variance).of(term, term.rows()) / factor**2
     scan = Scan.at_peak(np.sqrt(sums, out=sums))
     assert scan.split is not None
     extras = {"order": orders[np.arange(len(n)), scan.split - 1]}
@@ -66,20 +112,39 @@ def _printed_bandwidth(first: Array, n: Array) -> Array:
     return np.ceil((6 * a**2 / (1 - a**2) ** 2 * n) ** 0.2) + 1
 
 
+def _check_basis(name: str, value: Any) -> str | Functions:
+    if isinstance(value, str):
+        return str(one_of(*_BASES)(name, value))
+    functions = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not (1 <= len(functions) <= _MOST_TERMS and all(map(callable, functions))):
+        names = ", ".join(map(repr, _BASES))
+        raise refusal(name, value, f"{names}, or a list of 1 to {_MOST_TERMS} functions")
+    return functions
+
+
 def _settle(options: Options) -> Options:
-    """Give the printed bases the paper's variance, and the ranks the package's."""
-    printed = options["basis"] != "rank"
-    return options | {
-        "kernel": options["kernel"] or ("parabolic" if printed else "bartlett"),
-        "bandwidth": options["bandwidth"] or ("printed" if printed else "andrews"),
-    }
+    """Give the ranks the package's variance, and the other bases the paper's."""
+    basis, periodogram = options["basis"], options["variance"] == "periodogram"
+    usual = variances.OVERALL | ({} if basis == "rank" or periodogram else _PRINTED_VARIANCE)
+    settled = options | {name: options[name] or usual[name] for name in _PRINTED_VARIANCE}
+    variances.refuse_unused(settled, usual)
+    if periodogram and settled["bandwidth"] == "printed":
+        raise ValueError("bandwidth='printed' counts lags; it does not suit the periodogram.")
+    estimates = periodogram or settled["bandwidth"] == "newey_west"
+    estimates |= any(options[name] != usual[name] for name in ("centre", "divisor"))
+    if options["normalizer"] == "self" and estimates:
+        raise ValueError("normalizer='self' estimates no variance, so it takes no options for one.")
+    if isinstance(basis, str):
+        return settled | {"max_order": options["max_order"] or 10}
+    return settled | {"max_order": min(options["max_order"] or len(basis), len(basis))}
 
 
 def _null_options(options: Options) -> Options:
     """Leave the units out: without a change the order is 1 (Theorem 1), and any term will do."""
-    return (
-        options if options["basis"] == "rank" else options | {"basis": "legendre", "max_order": 1}
-    )
+    options = variances.beyond(options, variances.OVERALL)
+    if options["basis"] == "rank" or not isinstance(options["basis"], str):
+        return options | {"basis": "rank"}
+    return options | {"basis": "legendre", "max_order": 1}
 
 
 METHODS = (
@@ -90,12 +155,14 @@ METHODS = (
         assumes="short memory; the printed bases also assume data of order 1 on their support",
         source="Boutahar and Reboul (2024)",
         checks={
-            "basis": one_of(*_BASES),
-            "max_order": count_from(1, 30),
+            "basis": _check_basis,
+            "max_order": count_from(1, _MOST_TERMS),
             "normalizer": one_of("kernel", "self"),
             **variances.CHECKS,
-            "bandwidth": between(0, words=("andrews", "printed")),
+            "variance": one_of(*variances.ESTIMATORS),
+            "bandwidth": between(0, words=(*variances.RULES, "printed")),
         },
+        shared_options=variances.OVERALL | dict.fromkeys(_PRINTED_VARIANCE, ""),
         calibrations=("ar1", "iid", "asymptotic"),
         settle=_settle,
         null=NullModel(

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from ..kernels.compile import Array
 from ..kernels.variance import step_forms
 from ..series.batch import Batch
-from .variance import Smoother
+from .variance import Smoother, Variance
 
 
 def channels_of(batch: Batch, products: bool) -> Array:
@@ -20,27 +23,26 @@ def channels_of(batch: Batch, products: bool) -> Array:
     return rows.reshape(-1, batch.groups, rows.shape[-1]).swapaxes(0, 1)
 
 
-def vector_cusum(
-    channels: Array, n: Array, variance: str, kernel: str, bandwidth: str | float
-) -> Array:
-    """Give sqrt(S' inverse(Sigma) S) at every split, with Sigma estimated around that split.
+def vector_cusum(channels: Array, n: Array, **variance: Any) -> Array:
+    """Give sqrt(S' inverse(Sigma) S) at every split, with Sigma the long-run covariance.
 
     Groups whose channels are collinear are NaN throughout.
     """
-    groups, width, length = channels.shape
+    _, width, length = channels.shape
     flat = Batch.of_rows(channels.reshape(-1, length), np.repeat(n, width))
     x = np.nan_to_num(flat.rows()).reshape(channels.shape)
-    lag1 = flat.levels.lag1.reshape(groups, width).mean(axis=1)
     k = np.arange(1.0, length + 1)
     norm = np.where(k < n[:, None], k * (n[:, None] - k) / n[:, None], np.nan)
-    plain = _distance(x, Smoother.of(n, lag1, "iid", kernel, bandwidth), norm)
-    if variance == "iid":
-        return np.sqrt(plain)
-    estimate = _distance(x, Smoother.of(n, lag1, variance, kernel, bandwidth), norm)
+    chosen = Variance(**variance)
+    estimate = _distance(x, chosen.smoother(flat, width), norm, chosen.centre)
+    if chosen.variance == "iid":
+        return np.sqrt(estimate)
+    uncorrelated = replace(chosen, variance="iid", divisor="n").smoother(flat, width)
+    plain = _distance(x, uncorrelated, norm, chosen.centre)
     return np.sqrt(np.where(estimate <= plain * n[:, None], estimate, plain))
 
 
-def _distance(x: Array, smoother: Smoother, norm: Array) -> Array:
+def _distance(x: Array, smoother: Smoother, norm: Array, centre: str) -> Array:
     """Give S' inverse(Sigma) S without inverting a matrix for each split.
 
     Once x'Wx is the identity, Sigma = I - d g' - g d' + q d d' for the step d, g = c'Wx and
@@ -52,6 +54,8 @@ def _distance(x: Array, smoother: Smoother, norm: Array) -> Array:
     whiten = axes.swapaxes(1, 2) / np.sqrt(spread)[..., None]
     inside = np.arange(x.shape[-1]) < smoother.n[:, None, None]
     step = np.cumsum(whiten @ x, axis=-1) / norm[:, None]
+    if centre == "overall":
+        return np.square(step).sum(axis=1) * norm**2
     pull = np.cumsum(whiten @ (y * inside), axis=-1)
     pull -= pull[..., -1:] * np.arange(1, x.shape[-1] + 1) / smoother.n[:, None, None]
     dd, dg, gg = (

@@ -96,7 +96,8 @@ class Plan:
     @property
     def runs_users_code(self) -> bool:
         """Whether a function of the user's is called, which can fail and may need the GIL."""
-        return self.method.foreign or self.settings.fit is not None
+        listed = (v for option in self.options.values() if type(option) is tuple for v in option)
+        return self.method.foreign or self.settings.fit is not None or any(map(callable, listed))
 
     @property
     def recipe(self) -> Recipe:
