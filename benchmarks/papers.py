@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from common import ROOT, after, arma, garch, publish, rate, run_parts
+from common import ROOT, after, ar1, arma, garch, publish, rate, run_parts
 from scipy.signal import lfilter
 
 from cp_accessor import run_test
@@ -196,5 +198,61 @@ def renyi() -> None:
     publish("renyi", ["Size / power for a step of 2", *(f"`{m}`" for m in methods)], rows)
 
 
+#: The method and options of each row of the table of options.
+OPTIONS: list[tuple[str, dict[str, Any]]] = [
+    ("cusum", {}),
+    ("cusum", {"variance": "iid", "centre": "overall"}),
+    ("cusum", {"centre": "overall", "bandwidth": 10}),
+    ("cusum", {"bandwidth": "newey_west"}),
+    ("cusum", {"variance": "periodogram"}),
+    ("renyi", {"centre": "overall"}),
+    ("smooth", {"bandwidth": "newey_west"}),
+    ("smooth", {"variance": "periodogram"}),
+    ("smooth", {"basis": [np.positive, np.square]}),
+    ("smooth", {"basis": [np.square, np.positive]}),
+    ("lee_na", {"bandwidth": "plug_in"}),
+]
+
+
+def _call(method: str, given: dict[str, Any]) -> str:
+    def show(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(f'np.{function.__name__}' for function in value)}]"
+        return repr(value).replace("'", '"')
+
+    return f"`{', '.join([show(method), *(f'{k}={show(v)}' for k, v in given.items())])}`"
+
+
+def options() -> None:
+    """False alarms and power of the variances, bases and bandwidths, under the default null."""
+    phis, step = (0, 0.5, 0.8), after(100, 50)
+    data = [ar1(100, SERIES, phi) for phi in phis]
+    data += [arma(100, SERIES, heavy=True), data[0] + step]
+    rows = [[_call(m, given), *(rate(v, m, **given) for v in data)] for m, given in OPTIONS]
+    known = [*((1 + phi) / (1 - phi) for phi in phis), 3, 1]
+    for method in ("cusum", "renyi"):
+        rates = (rate(v, method, variance=s) for v, s in zip(data, known, strict=True))
+        rows.append([f'`"{method}", variance=` the true one', *rates])
+    publish("options", ["Call", *(f"φ = {phi}" for phi in phis), "t(3)", "Step of 1"], rows)
+
+
+def regression_options() -> None:
+    """The same for the tests of a regression, on two covariates of which one changes its slope."""
+    cases: list[tuple[str, dict[str, Any]]] = [
+        ("marked_residual", {}),
+        ("marked_residual", {"kernel": "epanechnikov"}),
+        ("marked_residual", {"kernel": "biweight"}),
+        ("marked_residual", {"weight": 1.5}),
+        *(("end_of_sample", {"start": 92, "kind": k}) for k in ("mean", "regressors", "quadratic")),
+    ]
+    x, rows = [ar1(100, 1000, 0.4) for _ in range(2)], []
+    steady = [x[0] + x[1] + e for e in (ar1(100, 1000, 0), ar1(100, 1000, 0) * np.hypot(1, x[0]))]
+    for method, given in cases:
+        changed = steady[0] + 1.5 * x[0] * after(100, given.get("start", 50))
+        rates = (rate(v, method, x=x, n_resamples=199, **given) for v in (*steady, changed))
+        rows.append([_call(method, given), *rates])
+    publish("regression-options", ["Call", "No change", "Uneven noise", "Slope up 1.5"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(real_data, self_normalized, ratio, smooth, renyi)
+    run_parts(real_data, self_normalized, ratio, smooth, renyi, options, regression_options)

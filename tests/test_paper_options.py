@@ -105,6 +105,12 @@ def test_the_classical_cusum_of_the_nile_is_that_of_strucchange():
     assert result.pvalue.item() == pytest.approx(5.409e-08, rel=1e-3)
 
 
+def test_the_nile_has_the_bandwidths_that_r_gives():
+    result = nile().cp.test("cusum", centre="overall", bandwidth="newey_west", **LAW)
+    assert result.statistic.item() == pytest.approx(1.59983465)  # by sandwich::NeweyWest
+    assert plug_in_bandwidth(nile().to_numpy()) == pytest.approx(61.348, rel=1e-3)  # by dpik
+
+
 @pytest.mark.parametrize("phi", [0, 0.6])
 def test_a_known_variance_is_the_long_run_one(phi):
     known = 49 * (1 + phi) / (1 - phi)
@@ -156,6 +162,11 @@ def test_a_users_basis_keeps_its_level_in_any_units_and_finds_what_it_spans():
         assert result.significant.mean() > 0.8
         assert np.median(result.order) == 2
         assert abs(np.median(result.position) - 128) < 10
+
+
+def test_a_users_basis_keeps_its_level_when_a_later_term_is_the_persistent_one():
+    result = run_test(ar1(32, 2000, 0.7), "smooth", basis=[np.square, np.positive])
+    assert result.significant.mean() < 0.08
 
 
 def test_a_users_basis_is_named_in_the_result_and_in_errors():

@@ -18,7 +18,7 @@ from ..kernels.variance import inner
 from ..nulls import laws
 from ..series.batch import Batch
 from . import variance as variances
-from .base import Method, NullModel, Options, Scan
+from .base import Method, NullModel, Options, Scan, fisher
 from .homogeneity import ranks_of
 from .self_normalized import squared_scan
 from .variance import Variance
@@ -30,6 +30,7 @@ _BASES = {
     "legendre": kernels.LEGENDRE,
 }
 _MOST_TERMS = 30
+_CLEARLY_MORE = 0.15  # persistence on Fisher's scale: a third more long-run variance
 _PRINTED_VARIANCE = {"kernel": "parabolic", "bandwidth": "printed"}
 
 Functions = tuple[Callable[[Array], Any], ...]
@@ -53,22 +54,37 @@ def _smooth(
         rows = batch.raw_rows()
     if isinstance(basis, str):
         return scan(rows, _BASES[basis], max_order, tied, np.empty((0, 0, 0)))
-    terms = _evaluate(basis[:max_order], rows, n)
-    printed = scan(rows, kernels.GIVEN, len(terms), tied, terms)
-    # The printed rule for the order depends on the size of the terms, so no one null suits it.
-    # On orthonormal terms it has the null of the ranks, and finds what small terms would hide.
+    return _on_users_terms(partial(scan, rows), _evaluate(basis[:max_order], rows, n), n)
+
+
+def _on_users_terms(scan: Callable[..., Scan], terms: Array, n: Array) -> Scan:
+    """Give the printed statistic, with a score whose null is that of the ranks.
+
+    The printed rule for the order depends on the size of the terms, so no one null suits it. The
+    score takes them orthonormal, and led by the most persistent, whose variance scales them all.
+    It also dates the change where it keeps a term that the printed rule passes over.
+    """
+    count, overlapping = len(terms), np.ones(len(n), bool)
+    printed = scan(kernels.GIVEN, count, ~overlapping, terms)
     size = np.ptp(terms, axis=2, keepdims=True)
     terms /= np.where(size > 0, size, 1)
-    even = scan(rows, kernels.GIVEN_ORTHONORMAL, len(terms), ~tied, terms)
+    persistence = np.array([fisher(Batch.of_rows(term, n).levels.lag1) for term in terms])
+    persistence[0] += _CLEARLY_MORE
+    leader = np.nan_to_num(persistence, nan=-np.inf).argmax(axis=0)
+    order = np.argsort(np.arange(count)[:, None] != leader, axis=0, kind="stable")
+    terms = np.take_along_axis(terms, order[..., None], axis=0)
+    even = scan(kernels.GIVEN_ORTHONORMAL, count, overlapping, np.ascontiguousarray(terms))
     assert even.split is not None and printed.split is not None
     assert even.signal is not None and printed.signal is not None
-    further = even.extras["order"] > printed.extras["order"]
+    kept = np.maximum(even.extras["order"], leader + 1)
+    further = kept > printed.extras["order"]
     return replace(
         printed,
         score=even.statistic,
+        lag1=even.lag1,
         split=np.where(further, even.split, printed.split),
         signal=np.where(further[:, None], even.signal, printed.signal),
-        extras={"order": np.maximum(even.extras["order"], printed.extras["order"])},
+        extras={"order": np.maximum(kept, printed.extras["order"])},
     )
 
 
