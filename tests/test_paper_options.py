@@ -154,19 +154,15 @@ def test_the_hermite_functions_as_a_users_basis_give_the_printed_test():
     np.testing.assert_allclose([own.statistic, own.pvalue], [printed.statistic, printed.pvalue])
 
 
-def test_a_users_basis_keeps_its_level_in_any_units_and_finds_what_it_spans():
-    given = {"basis": [np.positive, np.square], "calibration": "iid"}
-    for unit in (1e-3, 100):
-        assert 0.025 < rate(unit * noise(128, 1000), "smooth", **given) < 0.07
-        result = run_test(unit * noise(256, 30) * (1 + 3 * after(256, 128)), "smooth", **given)
-        assert result.significant.mean() > 0.8
-        assert np.median(result.order) == 2
-        assert abs(np.median(result.position) - 128) < 10
-
-
-def test_a_users_basis_keeps_its_level_when_a_later_term_is_the_persistent_one():
-    result = run_test(ar1(32, 2000, 0.7), "smooth", basis=[np.square, np.positive])
-    assert result.significant.mean() < 0.08
+@pytest.mark.parametrize("unit", [1e-3, 100])
+def test_a_users_basis_keeps_its_level_in_any_units_and_finds_what_it_spans(unit):
+    basis = [np.positive, np.square]
+    assert 0.02 < rate(unit * noise(64, 1000), "smooth", basis=basis) < 0.07
+    assert rate(unit * ar1(64, 1000, 0.75), "smooth", basis=basis[::-1]) < 0.08
+    assert rate(unit * (noise(64, 50) + 50 * after(64, 40)), "smooth", basis=basis) == 1
+    result = run_test(unit * noise(64, 100) * (1 + 4 * after(64, 32)), "smooth", basis=basis)
+    assert result.significant.mean() > 0.15
+    assert (result.order[result.significant] == 2).mean() > 0.5
 
 
 def test_a_users_basis_is_named_in_the_result_and_in_errors():

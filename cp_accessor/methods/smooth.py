@@ -45,7 +45,7 @@ def _smooth(
     **variance: Any,
 ) -> Scan:
     n, tied = batch.n, np.zeros(batch.size, bool)
-    scan = partial(_scan, n, normalizer, variance)
+    scan = partial(_scan, n, normalizer)
     if basis == "rank":
         rows, spread = ranks_of(batch)
         rows /= n[:, None]
@@ -53,11 +53,11 @@ def _smooth(
     else:
         rows = batch.raw_rows()
     if isinstance(basis, str):
-        return scan(rows, _BASES[basis], max_order, tied, np.empty((0, 0, 0)))
-    return _on_users_terms(partial(scan, rows), _evaluate(basis[:max_order], rows, n), n)
+        return scan(variance, rows, _BASES[basis], max_order, tied, np.empty((0, 0, 0)))
+    return _on_users_terms(scan, variance, _evaluate(basis[:max_order], rows, n), n)
 
 
-def _on_users_terms(scan: Callable[..., Scan], terms: Array, n: Array) -> Scan:
+def _on_users_terms(scan: Callable[..., Scan], variance: Options, terms: Array, n: Array) -> Scan:
     """Give the printed statistic, with a score whose null is that of the ranks.
 
     The printed rule for the order depends on the size of the terms, so no one null suits it. The
@@ -65,15 +65,17 @@ def _on_users_terms(scan: Callable[..., Scan], terms: Array, n: Array) -> Scan:
     It also dates the change where it keeps a term that the printed rule passes over.
     """
     count, overlapping = len(terms), np.ones(len(n), bool)
-    printed = scan(kernels.GIVEN, count, ~overlapping, terms)
+    printed = scan(variance, terms[0], kernels.GIVEN, count, ~overlapping, terms)
     size = np.ptp(terms, axis=2, keepdims=True)
     terms /= np.where(size > 0, size, 1)
     persistence = np.array([fisher(Batch.of_rows(term, n).levels.lag1) for term in terms])
     persistence[0] += _CLEARLY_MORE
     leader = np.nan_to_num(persistence, nan=-np.inf).argmax(axis=0)
     order = np.argsort(np.arange(count)[:, None] != leader, axis=0, kind="stable")
-    terms = np.take_along_axis(terms, order[..., None], axis=0)
-    even = scan(kernels.GIVEN_ORTHONORMAL, count, overlapping, np.ascontiguousarray(terms))
+    terms = np.ascontiguousarray(np.take_along_axis(terms, order[..., None], axis=0))
+    even = scan(
+        _unprinted(variance), terms[0], kernels.GIVEN_ORTHONORMAL, count, overlapping, terms
+    )
     assert even.split is not None and printed.split is not None
     assert even.signal is not None and printed.signal is not None
     kept = np.maximum(even.extras["order"], leader + 1)
@@ -86,6 +88,13 @@ def _on_users_terms(scan: Callable[..., Scan], terms: Array, n: Array) -> Scan:
         signal=np.where(further[:, None], even.signal, printed.signal),
         extras={"order": np.maximum(kept, printed.extras["order"])},
     )
+
+
+def _unprinted(options: Options) -> Options:
+    """Put the package's variance for the paper's, whose bandwidth grows with the change."""
+    if all(options[name] == value for name, value in _PRINTED_VARIANCE.items()):
+        return options | {name: variances.OVERALL[name] for name in _PRINTED_VARIANCE}
+    return options
 
 
 def _evaluate(functions: Functions, rows: Array, n: Array) -> Array:
@@ -158,8 +167,10 @@ def _settle(options: Options) -> Options:
 def _null_options(options: Options) -> Options:
     """Leave the units out: without a change the order is 1 (Theorem 1), and any term will do."""
     options = variances.beyond(options, variances.OVERALL)
-    if options["basis"] == "rank" or not isinstance(options["basis"], str):
-        return options | {"basis": "rank"}
+    if not isinstance(options["basis"], str):
+        return _unprinted(options) | {"basis": "rank"}
+    if options["basis"] == "rank":
+        return options
     return options | {"basis": "legendre", "max_order": 1}
 
 
