@@ -11,6 +11,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from cp_accessor.methods import evidence
 from cp_accessor.methods.registry import built_in
 from cp_accessor.methods.segment import SEGMENT
 from cp_accessor.nulls import store
@@ -77,7 +78,19 @@ def build(plan: Plan) -> None:
     store.ship(null.key, nodes)
 
 
+def build_shapes() -> None:
+    """Simulate and write the tables of `classify` and of the red test."""
+    lengths = [n for n in LENGTHS if n <= evidence.LONGEST]
+    for claim, calibration in evidence.TABLES:
+        null = evidence.table_of(claim, calibration).null
+        effort = Effort(values=4e7, most=150_000, persistences=12)
+        specs = [NodeSpec(calibration, n, 0) for n in lengths]
+        store.ship(null.key, {s: simulate(null, s, effort, available_threads()) for s in specs})
+
+
 if __name__ == "__main__":
+    if "classify" in sys.argv[1:] or not sys.argv[1:]:
+        build_shapes()
     for each in plans():
         if each.method.name in sys.argv[1:] or not sys.argv[1:]:
             started = time.perf_counter()

@@ -14,20 +14,22 @@ from samples import never_compute, noise, step
 import cp_accessor
 from cp_accessor import ChangePointWarning, run_test
 from cp_accessor.methods.registry import every_method
+from cp_accessor.questions.classify import Classify
 
 cp_accessor.register("contract_user", lambda x: np.abs(np.cumsum(x - x.mean()))[:-1])
-NUMBERS = ["statistic", "pvalue", "position", "step", "lag1", "n_obs"]
 
 
 class Case:
     """A method, with the arguments that it cannot do without."""
 
-    def __init__(self, name):
-        self.name, self.method = name, every_method()[name]
+    compared = ("statistic", "pvalue", "position", "step", "lag1", "n_obs")
+
+    def __init__(self, name, method=None, **fixed):
+        self.name, self.method, self.fixed = name, method or every_method()[name], fixed
         self.dated = "start" in self.method.defaults
 
     def arguments(self, labels):
-        given = {"rng": 0, "n_resamples": 199}
+        given = {"rng": 0, "n_resamples": 199} | self.fixed
         if self.method.needs.covariates == "own":
             given["lags"] = 1
         if self.dated:
@@ -41,16 +43,36 @@ class Case:
     def __call__(self, obj, labels=None, **more):
         if labels is None:
             labels = obj.index if hasattr(obj, "index") else obj["time"].to_index()
-        return obj.cp.test(self.name, **(self.arguments(labels) | more))
+        return self.ask(obj, **(self.arguments(labels) | more))
+
+    def ask(self, obj, **arguments):
+        return obj.cp.test(self.name, **arguments)
 
     def numbers(self, obj, **more):
         result = self(obj, **more)
-        return np.array([np.ravel(np.asarray(result[name].astype(float))) for name in NUMBERS]).T
+        columns = [np.ravel(np.asarray(result[name].astype(float))) for name in self.compared]
+        return np.array(columns).T
 
 
-@pytest.fixture(params=list(every_method()))
+class Classifying(Case):
+    compared = ("pvalue_abrupt", "pvalue", "position", "step", "slope_after", "n_obs")
+
+    def arguments(self, labels):
+        return {}
+
+    def ask(self, obj, lags=0, **arguments):
+        return obj.cp.classify(**arguments)
+
+
+TESTS = {name: Case(name) for name in every_method()}
+TESTS["red"] = Case("self_normalized", calibration="red")
+CASES = TESTS | {"classify": Classifying("classify", Classify.method)}
+of_test = pytest.mark.parametrize("case", TESTS, indirect=True)  # what only `test` has
+
+
+@pytest.fixture(params=CASES)
 def case(request):
-    return Case(request.param)
+    return CASES[request.param]
 
 
 def test_every_kind_of_missing_value_in_every_container(case):
@@ -69,14 +91,19 @@ def test_every_kind_of_missing_value_in_every_container(case):
         array.to_dataset(name="a"),
     ):
         np.testing.assert_allclose(case.numbers(obj), expected, rtol=1e-12)
-    masked = np.ma.masked_equal(np.nan_to_num(x, nan=-5), -5)
-    for plain in (masked, da.from_array(masked, chunks=20)):
-        assert (
-            float(run_test(plain, case.name, **case.arguments(range(60))).pvalue) == expected[0, 1]
-        )
     assert case(pd.Series(x), nan_policy="propagate").status.item() == "missing"
     with pytest.raises(ValueError, match="missing values"):
         case(pd.Series(x), nan_policy="raise")
+
+
+@of_test
+def test_masked_arrays(case):
+    x = np.where(np.arange(60) % 20, step(), np.nan)
+    masked, expected = np.ma.masked_equal(np.nan_to_num(x, nan=-5), -5), case(pd.Series(x)).pvalue
+    for plain in (masked, da.from_array(masked, chunks=20)):
+        assert (
+            float(run_test(plain, case.name, **case.arguments(range(60))).pvalue) == expected.item()
+        )
 
 
 def test_a_gap_across_the_change_gives_labels_of_valid_values(case):
@@ -107,7 +134,7 @@ def test_untestable_series_say_why_and_leave_the_others_alone(case):
         *["constant"] * 2,
         *["infinite"] * 2,
     ]
-    assert result.iloc[1:][["statistic", "pvalue", "position", "first_after"]].isna().all(axis=None)
+    assert result.iloc[1:][[*case.compared[:3], "first_after"]].isna().all(axis=None)
     assert result.significant.dtype == bool
     assert not result.significant.iloc[1:].any()
     np.testing.assert_array_equal(case.numbers(frame)[0], case.numbers(frame.step)[0])
@@ -148,7 +175,7 @@ def test_discrete_and_extreme_data(case, values):
     row = case(pd.Series(values), **case.without_lags(60)).iloc[0]
     assert row.status == "ok"
     assert 0 < row.pvalue <= 1
-    assert np.isfinite(row.step)
+    assert np.isfinite(row.step) or row["shape"] == "none"
 
 
 def test_values_at_the_ends_of_the_floats_are_not_tested(case):
@@ -337,7 +364,9 @@ def test_bad_arguments_fail_at_the_call(case):
             case(lazy, alpha=5)
         with pytest.raises(TypeError, match="complex"):
             case(lazy + 1j)
-        with pytest.raises(TypeError, match="Did you mean 'alpha'"):
+        with pytest.raises(
+            TypeError, match="Did you mean 'alpha'" if case.name in TESTS else "alhpa"
+        ):
             case(lazy, alhpa=0.1)
         with pytest.raises(ValueError, match="Unknown calibration"):
             case(lazy, calibration="magic")
@@ -350,10 +379,11 @@ def test_every_calibration_finds_a_large_step_and_bounds_its_date(case):
     series = pd.Series(noise(120) + 4 * (np.arange(120) >= (108 if case.dated else 60)))
     for calibration in case.method.calibrations:
         row = case(series, calibration=calibration, ci=0.95, **case.without_lags(120)).iloc[0]
-        assert (row.significant, row.calibration) == (True, calibration)
+        assert (row.significant, row.get("calibration", calibration)) == (True, calibration)
         assert row.ci_start <= row.last_before <= row.ci_end < row.ci_start + 30
 
 
+@of_test
 def test_path_lies_on_the_time_axis(case):
     series = pd.Series(step(), pd.RangeIndex(1900, 1960, name="time")).mask(
         lambda s: s.index == 1910

@@ -180,6 +180,8 @@ class TimeAxis:
             with contextlib.suppress(ValueError):
                 if (plain := readable(plain)).is_monotonic_increasing:
                     return TimeAxis(plain).elapsed
+        if labels.dtype.kind in "iu" and len(labels) and abs(int(labels[0])) > 2**52:
+            return np.asarray(labels - labels[0], float)  # floats could not tell them apart
         return np.asarray(labels if is_numeric_dtype(labels) else range(len(self)), float)
 
     def decimal_years(self) -> Array:

@@ -48,8 +48,9 @@ _DOCS = {
             The start values for ``model`` or ``moments``.""",
     "inference": """alpha : float, default 0.05
             The level that sets ``significant``.
-        calibration : {"ar1", "iid", "asymptotic", "wild", "wild_ar1"}, optional
+        calibration : {"ar1", "red", "iid", "asymptotic", "wild", "wild_ar1"}, optional
             How the p-value is found. By default the method's own choice, mostly ``"ar1"``.
+            ``"red"``, for the default test, also allows for the slow swings of climate.
         n_resamples : int, default 1999
             The most draws that a wild bootstrap makes.
         rng : int or numpy.random.Generator, optional
@@ -345,6 +346,74 @@ class ChangePointAccessor:
         [30, 60]
         """
         return self._run("segment", locals())
+
+    @_documented
+    def classify(
+        self,
+        alpha: float = 0.05,
+        calibration: str | None = "red",
+        season: str | int | None = None,
+        x: Any = None,
+        correction: str | None = None,
+        ci: float | None = None,
+        *,
+        dim: Hashable | None = None,
+        time: Hashable | None = None,
+        columns: Any = None,
+        by: Any = None,
+        harmonics: int = 2,
+        rng: Any = None,
+        nan_policy: str = "omit",
+        min_obs: int = 10,
+        threads: int | None = None,
+        progress: bool | None = None,
+        client: Any = None,
+    ) -> Any:
+        """Say whether each series has a trend, a bend or a jump.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The chance of finding a change in a series that has none, and the most for finding a
+            jump in one that changes gradually.
+        calibration : {{"red", "ar1"}}, default "red"
+            The noise that ``alpha`` holds for. ``"red"`` has a slow part, as climate does;
+            ``"ar1"`` finds smaller changes where that can be ruled out.
+        {season}
+        x : optional
+            Covariates, as in `test`. They are fitted together with each shape.
+        correction : {{"fdr_bh", "fdr_by", "holm", "bonferroni"}}, optional
+            Adjust ``pvalue`` for the number of series. Adds ``pvalue_adjusted``, which then sets
+            ``significant``, and so which series are ``none``.
+        {ci}
+        {where}
+        rng : optional
+            Accepted as in `test`. No random numbers are drawn.
+        {running}
+        {client}
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.Dataset
+            One row or cell for each series, lazy if the input is. ``shape`` is one of
+            `cp_accessor.SHAPES` (in xarray, its index). ``pvalue`` is against no change, and
+            ``pvalue_abrupt`` against the best gradual shape. ``last_before``, ``first_after``,
+            ``position`` and ``step`` are of the bend or jump. ``slope_before`` and ``slope_after``
+            are for a year on a dated axis, and otherwise for one unit of the labels.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, cp_accessor
+        >>> years = np.arange(1901, 2001)
+        >>> signals = {{"warming": np.maximum(years - 1960, 0) / 2, "dam": -9.0 * (years > 1930)}}
+        >>> noise = np.random.default_rng(0).normal(size=(100, 2))
+        >>> result = (pd.DataFrame(signals, years) + noise).cp.classify()
+        >>> result[["shape", "last_before", "step", "slope_after"]].round(1)
+                shape  last_before  step  slope_after
+        warming  bend         1960   0.0          0.5
+        dam      step         1930  -9.2          0.0
+        """
+        return self._run("classify", locals())
 
     def plot(
         self,

@@ -12,7 +12,7 @@ from ..kernels.curves import partial_sums, peaks
 from ..kernels.fluctuation import SUP, fluctuations
 from ..kernels.self_normalized import squared_ratios
 from ..series.batch import Batch
-from .base import Method, NullModel, Options, Referral, Scan, Verdict, fisher
+from .base import EVERY_CALIBRATION, Method, NullModel, Options, Referral, Scan, Verdict, fisher
 from .joint_step import JOINT_STEP, covariates_trend
 
 
@@ -104,6 +104,7 @@ METHODS = (
             "kind": one_of("integral", "sup"),
             "estimator": one_of("least_squares", "self_normalized"),
         },
+        calibrations=(*EVERY_CALIBRATION, "red"),
         null=NullModel(
             limit_length=1000,  # as in the paper's Table 1
             options=lambda options: {"kind": options["kind"]},

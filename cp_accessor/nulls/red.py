@@ -20,6 +20,24 @@ class Noise(NamedTuple):
     share: float = 0.0
 
 
+#: Twelve noises that stand for all of `draw_red` in a likelihood, with their weights. They were
+#: picked from a grid, and weighted, to make its draws most likely.
+RED_NOISES = {
+    Noise(0.3, 0.9, 0.4): 0.18,
+    Noise(0.0, 0.85, 0.2): 0.06,
+    Noise(0.0, 0.85, 0.45): 0.06,
+    Noise(0.0, 0.95, 0.7): 0.06,
+    Noise(0.25, 0.85, 0.7): 0.14,
+    Noise(0.25, 0.95, 0.2): 0.19,
+    Noise(0.5, 0.95, 0.45): 0.12,
+    Noise(-0.3): 0.02,
+    Noise(0.0): 0.05,
+    Noise(0.5): 0.07,
+    Noise(0.85): 0.03,
+    Noise(0.95): 0.02,
+}
+
+
 def draw_red(rng: np.random.Generator, n: int, m: int) -> Array:
     """Draw ``(time, series)`` noise of unit variance, each series from its own kind of red noise.
 
@@ -35,6 +53,21 @@ def draw_red(rng: np.random.Generator, n: int, m: int) -> Array:
     for t in range(1, n):
         parts[t] += phi * parts[t - 1]
     return np.sqrt(1 - share) * parts[:, 0] + np.sqrt(share) * parts[:, 1]
+
+
+class Red:
+    """All red noises as one process: a short record cannot show which of them it has."""
+
+    phi = 0.6
+
+    def draw(self, rng: np.random.Generator, n: int, m: int) -> Array:
+        """Give ``(time, series)`` values."""
+        return draw_red(rng, n, m)
+
+
+def red_family(_n: int, _members: int) -> list[Red]:
+    """Give the one process that a red table is fitted to."""
+    return [Red()]
 
 
 @cache

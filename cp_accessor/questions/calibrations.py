@@ -12,6 +12,7 @@ from ..errors import ColumnError
 from ..kernels.compile import Array
 from ..kernels.noise import wild_copies
 from ..methods.base import Scan
+from ..methods.evidence import change_pvalues
 from ..nulls.bootstrap import ROUND, resampled_pvalues
 from ..nulls.simulation import TABLED, Effort, Null
 from ..nulls.store import Nodes
@@ -42,6 +43,8 @@ def calibration_for(plan: Plan) -> Calibration:
     """Build the calibration that a plan names."""
     if plan.calibration.startswith("wild"):
         return Wild(plan, (plan.settings.n_resamples, plan.settings.seed))
+    if plan.calibration == "red" and "red" not in plan.method.null.families:
+        return Red()
     with np.errstate(all="ignore"):
         if plan.calibration == "asymptotic" and Law(plan).at(*np.full((2, 1), 100)) is not None:
             return Law(plan)
@@ -63,6 +66,14 @@ class Own(_NothingAhead):
         """Give the p-values of the listed groups."""
         assert scan.pvalue is not None
         return scan.pvalue[groups]
+
+
+class Red(_NothingAhead):
+    """The evidence for any change in red noise, whatever the statistic."""
+
+    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> Array:
+        """Give the p-values of the listed groups."""
+        return change_pvalues(batch.select(groups)) if len(groups) else np.empty(0)
 
 
 @dataclass(frozen=True)

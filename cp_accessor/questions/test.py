@@ -34,7 +34,8 @@ class ByMethod(Question):
 
     def check_covariates(self, batch: Batch, notes: Notes) -> None:
         """Say so if a covariate trends."""
-        if self.plan.method.needs.covariates != "own" and covariates_trend(batch).any():
+        allowed_for = self.plan.method.needs.covariates == "own" or self.plan.calibration == "red"
+        if not allowed_for and covariates_trend(batch).any():
             notes.say(
                 "A covariate trends, so it can absorb a step. "
                 + (

@@ -1,0 +1,157 @@
+"""The straight pieces of a chosen shape: their dates, sizes and slopes, at full resolution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels.compile import Array
+from ..kernels.lanes import WIDTH
+from ..kernels.pieces import ABSENT, BEND, JUMP, normal_equations
+from ..kernels.shapes import (
+    BENDS,
+    BROKEN,
+    CURVE,
+    FLAT,
+    HINGE,
+    JUMPS,
+    MARGIN,
+    PARABOLA,
+    STEP,
+    TILTED_JUMPS,
+    TILTED_STEP,
+)
+from ..series.outline import Outline, entries
+from .evidence import UNSLOPED, Evidence, fits_of
+
+_ON_LABEL = 1e-7  # of the record's span: a bend this near a value's time is at that value
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A level or a line with up to two changes, fitted by least squares in an outline's units."""
+
+    outline: Outline
+    sloped: Array
+    kinds: Array  # (change, series)
+    knots: Array  # the time of a bend, or of the first value after a jump
+
+    @classmethod
+    def of(cls, outline: Outline, evidence: Evidence, fit: Array) -> Pieces:
+        """Lay out one fit for each series. A curve is described by its best hinge."""
+        fit, series = np.where(np.isin(fit, [PARABOLA, CURVE]), HINGE, fit), np.arange(len(fit))
+        paired, turning = np.isin(fit, [JUMPS, TILTED_JUMPS, BENDS]), np.isin(fit, [HINGE, BROKEN])
+        jumps, bends = evidence.pairs
+        hinged, dates = np.where(fit == BENDS, bends, jumps).swapaxes(0, 1)
+        dates = np.where(paired, dates, evidence.dates[np.minimum(fit, BROKEN), series])
+        single = [np.where(fit <= BROKEN, JUMP, ABSENT), np.where(turning, BEND, ABSENT)]
+        kinds = np.where(paired, np.where(hinged, BEND, JUMP), single)
+        smooth = (fit == HINGE) | (paired & (kinds == BEND))
+        middles = entries(outline.coarse.time, dates)
+        knots = np.where(smooth, middles, entries(outline.fine.time, outline.start_of(dates)))
+        rough = cls(outline, 1.0 * ~np.isin(fit, UNSLOPED), kinds, knots)
+        if outline.edges is not None:
+            knots = np.where(
+                (kinds == JUMP) & ~smooth, [rough._sharpened(i) for i in (0, 1)], knots
+            )
+        # A hinge was fitted with a jump. If its lines cross since the last value, it bends there.
+        crossing = middles[0] - rough.sizes[0] / rough.sizes[1]
+        between = (entries(outline.coarse.time, dates[0] - 1) < crossing) & (crossing < middles[0])
+        first = np.where((fit == HINGE) & between, crossing, knots[0])
+        kinds = np.array([np.where(fit == HINGE, ABSENT, kinds[0]), kinds[1]])
+        knots = np.where(paired, knots, first) + _ON_LABEL * (kinds == BEND) * ~(fit == BROKEN)
+        return replace(rough, kinds=kinds, knots=knots)
+
+    @cached_property
+    def _solution(self) -> tuple[Array, Array]:
+        fine = self.outline.fine
+        terms, passed = len(fine.regressors) + 3, np.empty_like(self.kinds)
+        products = np.empty((terms, terms + 1, len(fine.count)))
+        normal_equations(
+            fine.values, fine.regressors, fine.count, self.sloped, self.kinds, self.knots,
+            products, passed,
+        )  # fmt: skip
+        diagonal = np.arange(terms)
+        products[diagonal, diagonal] *= 1 + 1e-13  # so that absent or repeated columns do no harm
+        products[diagonal, diagonal] += 1e-30
+        system = np.moveaxis(np.nan_to_num(products), -1, 0)
+        return np.linalg.solve(system[..., :-1], system[..., -1:])[..., 0].T, passed
+
+    @property
+    def sizes(self) -> Array:
+        """The height of each jump, and the change of slope at each bend."""
+        return self._solution[0][-2:]
+
+    @property
+    def splits(self) -> Array:
+        """The number of values before each change."""
+        return self._solution[1]
+
+    @cached_property
+    def main(self) -> Array:
+        """Which change is reported: the larger jump, or without one the sharper bend."""
+        first, second = self.kinds == JUMP
+        larger = np.abs(self.sizes[1]) > np.abs(self.sizes[0]) * (1 + 1e-9)
+        return np.where(first == second, larger | (self.kinds[0] == ABSENT), second).astype(int)
+
+    def of_main(self, values: Array) -> Array:
+        """Pick from ``(change, series)`` values those of the reported change."""
+        return np.where(self.main, values[1], values[0])
+
+    def slopes(self) -> Array:
+        """Give the slope just before the reported change, and just after."""
+        turns, knot = self.sizes * (self.kinds == BEND), self.of_main(self.knots)
+        passed = np.array([self.knots < knot, self.knots <= knot])
+        return self._solution[0][-3] + (turns * passed).sum(axis=1)
+
+    def columns(self, time: Array) -> Array:
+        """Give the ``(change, ..., series)`` column of each change at some times."""
+        since = time - self.knots[:, None]
+        kinds = self.kinds[:, None]
+        return (since >= 0) * ((kinds == JUMP) + (kinds == BEND) * since)
+
+    def at(self, index: Array) -> tuple[Array, Array]:
+        """Give the shape, and the effect of the covariates, at ``(value, series)`` indices."""
+        (level, *effects, slope, _, _), fine = self._solution[0], self.outline.fine
+        *covariates, time = (entries(tiles, index) for tiles in fine.regressors)
+        shape = level + slope * time + (self.sizes[:, None] * self.columns(time)).sum(axis=0)
+        return shape, sum((b * x for b, x in zip(effects, covariates, strict=True)), 0 * shape)
+
+    def _sharpened(self, change: int) -> Array:
+        """Move a jump from the edge of a block to the value, nearby, at which it fits best."""
+        fine, size, split = self.outline.fine, self.sizes[change], self.splits[change]
+        reach = MARGIN * (self.outline.width - 1)
+        offset = np.arange(-reach.max(), reach.max() + 1)[:, None]
+        index = split + offset
+        near = (np.abs(offset) <= reach) & (index > 0) & (index < fine.count)
+        rest = entries(fine.values, index) - np.add(*self.at(index)) + size * (offset >= 0)
+        gain = np.cumsum(np.where(near, size * (rest - size / 2), 0)[::-1], axis=0)[::-1]
+        return entries(fine.time, index[0] + np.where(near, gain, -np.inf).argmax(axis=0))
+
+    def interval(self, calibration: str, level: float) -> tuple[Array, Array]:
+        """Bound the reported split, by the likelihood of each date with any other change held."""
+        outline, coarse, split = self.outline, self.outline.coarse, self.of_main(self.splits)
+        date = np.arange(coarse.values.shape[1])[:, None]
+        broken = (self.knots[0] == self.knots[1]) & (self.kinds != ABSENT).all(axis=0)
+        columns = self.columns(entries(coarse.time, date + 0 * split))
+        other = (self.of_main(columns[::-1]) * ~broken).reshape(len(date), -1, WIDTH).swapaxes(0, 1)
+        held = replace(coarse, regressors=np.array([other, *coarse.regressors], order="C"))
+        bent = self.of_main(self.kinds) == BEND
+        fit = np.select([broken, bent, self.sloped > 0], [BROKEN, HINGE, TILTED_STEP], STEP)
+        series, support = np.arange(len(fit)), np.array(-np.inf)
+        power = 0.5 * outline.kept * np.maximum(coarse.count - len(held.regressors) - 3, 1)
+        for fits in fits_of(held, outline.kept, calibration, curves=True):
+            gains = fits.curves[series // WIDTH, fit, :, series % WIDTH].T
+            left = (gains.max(axis=0) - gains) + fits.left[fit, series]
+            flat = np.log(fits.left[FLAT])
+            support = np.logaddexp(support, fits.base[0] - flat - power * np.log(left))
+        support = np.where((date > 0) & (date < coarse.count), support, -np.inf)
+        share = np.cumsum(np.exp(support - support.max(axis=0)), axis=0)
+        first, last = (
+            (share < q * share[-1]).sum(axis=0) for q in ((1 - level) / 2, (1 + level) / 2)
+        )
+        blocked = outline.width > 1
+        first, last = outline.start_of(first - blocked), outline.start_of(last + blocked + bent)
+        return np.clip(first, 1, split), np.clip(last, split, outline.fine.count - 1)
