@@ -458,6 +458,7 @@ class ChangePointAccessor:
         'flow'
         """
         from ..accessors.request import Request
+        from ..plotting import changes
         from ..plotting.series import plot_series
 
         if segment and path:
@@ -466,4 +467,5 @@ class ChangePointAccessor:
         given = arguments | {"ci": ci} | ({} if segment else {"method": method})
         bound = inspect.signature(getattr(self, task)).bind(**given)
         bound.apply_defaults()
-        return plot_series(self._obj, Request.of(self._obj, task, bound.arguments), path, ax)
+        request = Request.of(self._obj, task, bound.arguments)
+        return plot_series(self._obj, request, changes.draw, path, ax)

@@ -1,8 +1,9 @@
-"""Draw series with their levels, changes and intervals."""
+"""Find the few series of an object, ask a question of each, and lay out their pictures."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,11 +22,9 @@ from ..fields import Fields
 from ..kernels.compile import Array
 from ..questions.base import Question
 from ..questions.path import Path
-from ..questions.single import fitted_lines, threshold
-from ..status import OK, STATUSES
-from .style import BLUE, GREEN, GREY, VERMILION, literal, pyplot, with_units
-
-MOST_SERIES = 12
+from ..status import OK
+from .changes import draw_path
+from .style import MOST_SERIES, literal, pyplot, with_units
 
 
 @dataclass
@@ -47,7 +46,7 @@ def _refuse_count(count: int, how: str) -> None:
     if not 1 <= count <= MOST_SERIES:
         raise ValueError(
             f"plot draws 1 to {MOST_SERIES} series; got {count}. Choose some with {how}, or draw "
-            "the result of test with plot_panel or plot_map."
+            "their result with plot_panel or plot_map."
         )
 
 
@@ -88,8 +87,8 @@ def _from_xarray(obj: Any, request: Request) -> list[_Series]:
     return found
 
 
-def plot_series(obj: Any, request: Request, path: bool, ax: Any) -> Any:
-    """Carry out `ChangePointAccessor.plot`."""
+def plot_series(obj: Any, request: Request, draw: Callable[..., str], path: bool, ax: Any) -> Any:
+    """Carry out `ChangePointAccessor.plot`. ``draw`` pictures one series and gives its title."""
     plt = pyplot()
     if request.listed or request.joint is not False:
         raise ValueError("plot draws one method on separate series.")
@@ -108,12 +107,18 @@ def plot_series(obj: Any, request: Request, path: bool, ax: Any) -> Any:
     results = [{name: values[0] for name, values in fields.items()} for fields in concluded]
     axes = _new_axes(plt, len(found)) if ax is None else np.ravel(np.array(ax, object))
     for series, fields, own in zip(found, results, axes, strict=True):
-        x = _time_values(own, series.axis)
-        _draw(own, x, series, fields)
+        x, slab = _time_values(own, series.axis), series.source.slab(slice(0, 1))
+        title = draw(own, x, series.axis, slab, series.job, fields)
+        literal(own.set_title(title, fontsize="medium"))
+        literal(own.set_ylabel(series.label))
         if path and fields["status"] == OK:
-            _draw_path(own.twinx(), x, series, fields)
-    if axes[0].get_legend_handles_labels()[0]:
-        axes[0].legend(fontsize="small", ncols=2, framealpha=0.7)
+            curve = series.run(Path(series.job.plan))["path"][0]
+            draw_path(own.twinx(), x, curve, slab, series.job.plan, fields["statistic"])
+    keys: dict[str, Any] = {}  # of every series, each once
+    for own in axes:
+        handles, labels = own.get_legend_handles_labels()
+        keys |= {k: v for k, v in zip(labels, handles, strict=True) if k not in keys}
+    axes[0].legend(keys.values(), keys, fontsize="small", ncols=2, framealpha=0.7)
     return axes[0] if len(axes) == 1 else axes
 
 
@@ -148,66 +153,3 @@ def _time_values(ax: Any, axis: TimeAxis) -> Array:
         shown = np.unique(np.linspace(0, len(x) - 1, 5).astype(int))
         ax.set_xticks(x[shown], [show_label(labels[i]) for i in shown], parse_math=False)
     return x
-
-
-def _draw(ax: Any, x: Array, series: _Series, fields: Fields) -> None:
-    plan = series.job.plan
-    after = np.atleast_1d(fields["first_after"])
-    real = after >= 0
-    before, after = np.atleast_1d(fields["last_before"])[real], after[real]
-    shown, fitted = fitted_lines(series.source.slab(slice(0, 1)), plan, after)
-    strength = 1.0 if fields.get("significant", True) else 0.35
-    what = "series" if plan.settings.fit is None else "residual"
-    what += "" if plan.settings.season is None else " less season"
-    ax.plot(x, shown, color=GREY, lw=0.8, marker="." if len(x) <= 150 else None, ms=3, label=what)
-    for i, part in enumerate(np.split(np.arange(len(x)), after)):
-        known = part[~np.isnan(fitted[part])]
-        ax.plot(
-            x[known], fitted[known], color=BLUE, lw=2, alpha=strength, label=None if i else "fit"
-        )
-        if "sd_before" in fields and len(known):
-            spread = np.std(shown[known] - fitted[known])
-            band = {"color": BLUE, "alpha": 0.15, "lw": 0, "label": None if i else "± 1 sd"}
-            ax.fill_between(x[known], fitted[known] - spread, fitted[known] + spread, **band)
-    for i, (a, b) in enumerate(zip(before, after, strict=True)):
-        ax.axvline(
-            x[a] + (x[b] - x[a]) / 2, color=VERMILION, alpha=strength, label=None if i else "change"
-        )
-        if plan.settings.ci is not None:
-            first, last = (np.atleast_1d(fields[name])[i] for name in ("ci_start", "ci_end"))
-            label = None if i else f"{plan.settings.ci:.0%} interval"
-            ax.axvspan(
-                x[first], x[last + 1], color=VERMILION, alpha=0.15 * strength, lw=0, label=label
-            )
-    literal(ax.set_ylabel(series.label))
-    literal(ax.set_title(_verdict(series.axis, fields), fontsize="medium"))
-
-
-def _verdict(axis: TimeAxis, fields: Fields) -> str:
-    if fields["status"] != OK:
-        return f"not tested: {STATUSES[fields['status']]}"
-    if "n_changes" in fields:
-        count = fields["n_changes"]
-        words = f"{count or 'no'} change{'s' * int(count != 1)}"
-        return f"the strongest {words}" if fields["truncated"] else words
-    name = "pvalue_adjusted" if "pvalue_adjusted" in fields else "pvalue"
-    p = f"{'p' if name == 'pvalue' else 'adjusted p'} = {fields[name]:.2g}"
-    if not fields["significant"]:
-        return f"no significant change ({p})"
-    date = show_label(axis.labels[fields["last_before"]])
-    return f"step of {fields['step']:+.3g} after {date} ({p})"
-
-
-def _draw_path(ax: Any, x: Array, series: _Series, fields: Fields) -> None:
-    plan = series.job.plan
-    curve, label = series.run(Path(plan))["path"][0], "path"
-    known = np.isfinite(curve)
-    if plan.method.name == "self_normalized" and plan.options["kind"] == "integral":
-        curve, label = np.nancumsum(curve), "running sum of the path"  # it ends at the statistic
-    ax.plot(x[known], curve[known], color=GREEN, lw=1.2)
-    if known.any() and np.isclose(curve[known].max(), fields["statistic"]):
-        critical = threshold(series.source.slab(slice(0, 1)), plan)
-        if critical is not None:
-            ax.axhline(critical, color=GREEN, ls="--", lw=1)
-            label += f"\n(dashed: p = {plan.settings.alpha:g})"
-    ax.set_ylabel(label, color=GREEN)

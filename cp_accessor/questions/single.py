@@ -13,10 +13,13 @@ from .judge import Judge
 from .plan import Plan
 
 
-def fitted_lines(slab: Slab, plan: Plan, changes: Array) -> tuple[Array, Array]:
+def fitted_lines(
+    slab: Slab, plan: Plan, changes: Array, knots: Array | None = None
+) -> tuple[Array, Array]:
     """Give the series less its season, and its levels plus regressors; both NaN in gaps.
 
-    ``changes`` holds the positions of the first value after each change.
+    ``changes`` holds the positions of the first value after each jump. With ``knots``, the levels
+    become straight pieces whose slope changes at those positions.
     """
     with np.errstate(all="ignore"):
         batch = prepare(slab, plan.recipe, plan.purpose()).batch
@@ -27,13 +30,19 @@ def fitted_lines(slab: Slab, plan: Plan, changes: Array) -> tuple[Array, Array]:
     valid = batch.compact(np.arange(len(shown))[:, None])[0, :n]
     y = batch.raw_rows()[0, :n] if plan.settings.fit else shown[valid]
     columns = (valid[:, None] >= changes).astype(float)
-    seasons, wave = np.zeros(n, int), np.zeros(len(changes), bool)
+    if knots is not None:
+        assert slab.clock.elapsed is not None
+        time = slab.clock.elapsed[:, 0]
+        hinges = np.maximum(time[valid, None] - time[np.append(valid[0], knots)], 0)
+        columns = np.hstack([columns, hinges / np.ptp(time[valid])])
+    own = columns.shape[1]
+    seasons, wave = np.zeros(n, int), np.zeros(own, bool)
     if design is not None:
         seasons = np.unique(batch.compact(design.seasons)[0, :n], return_inverse=True)[1]
         regressors = batch.compact(design.regressors)[:, 0, :n].T
         columns = np.hstack([columns, regressors / regressors.std(axis=0)])
         wave = np.append(wave, np.zeros(regressors.shape[1], bool))
-        wave[len(changes) :][design.cycle] = True
+        wave[own:][design.cycle] = True
 
     def seasonal_means(values: Array) -> Array:
         return (np.bincount(seasons, values) / np.bincount(seasons))[seasons]

@@ -1,0 +1,63 @@
+"""The marks and words that the pictures of one series share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..fields import Fields
+from ..kernels.compile import Array
+from ..questions.settings import Settings
+from .style import BLUE, GREY, VERMILION
+
+FAINT = 0.35  # the strength of a change that is not significant
+
+
+def draw_values(ax: Any, x: Array, shown: Array, label: str) -> None:
+    """Draw the data. A value between two gaps gets a dot, or no line would show it."""
+    known = np.pad(np.isfinite(shown), 1)
+    dotted = known[1:-1] & (~known[2:] & ~known[:-2] | (known.sum() <= 150))
+    ax.plot(x, shown, color=GREY, lw=0.8, marker=".", markevery=dotted, ms=3, label=label)
+
+
+def what_is_shown(settings: Settings, less_covariates: bool = False) -> str:
+    """Name the values, from which a model, a season or the effect of x may have been taken."""
+    removed = ["season"] * (settings.season is not None) + ["covariates"] * less_covariates
+    what = "series" if settings.fit is None else "residual"
+    return f"{what} less {' and '.join(removed)}" if removed else what
+
+
+def draw_fit(ax: Any, x: Array, fitted: Array, jumps: Array, strength: float = 1) -> list[Array]:
+    """Draw a fit, broken before each jump, and give the positions of its pieces."""
+    pieces = [part[np.isfinite(fitted[part])] for part in np.split(np.arange(len(x)), jumps)]
+    for i, known in enumerate(pieces):
+        label = "fit" if len(known) and not i else None
+        ax.plot(x[known], fitted[known], color=BLUE, lw=2, alpha=strength, label=label)
+    return pieces
+
+
+def mark_change(ax: Any, x: Array, before: int, after: int | None, strength: float = 1) -> None:
+    """Mark a jump between two positions, or a bend at one."""
+    if after is None:
+        ax.axvline(x[before], color=VERMILION, alpha=strength, ls="--", label="bend")
+    else:
+        middle = x[before] + (x[after] - x[before]) / 2
+        ax.axvline(middle, color=VERMILION, alpha=strength, label="change")
+
+
+def mark_intervals(ax: Any, x: Array, fields: Fields, level: float | None, strength: float) -> None:
+    """Shade the interval for the date of each change."""
+    if level is None:
+        return
+    for first, last in zip(*np.atleast_1d(fields["ci_start"], fields["ci_end"]), strict=True):
+        if first >= 0:
+            look = {"color": VERMILION, "alpha": 0.15 * strength, "lw": 0}
+            ax.axvspan(x[first], x[last + 1], label=f"{level:.0%} interval", **look)
+
+
+def show_pvalue(fields: Fields) -> str:
+    """Word the p-value that decided."""
+    if "pvalue_adjusted" in fields:
+        return f"adjusted p = {fields['pvalue_adjusted']:.2g}"
+    return f"p = {fields['pvalue']:.2g}"
