@@ -72,6 +72,51 @@ def test_small_multiples_with_segments_trend_and_a_dollar_sign():
         grid().cp.plot()
 
 
+def shapes():
+    t = np.arange(60)
+    columns = {"none": 0, "trend": t / 2, "bend": -np.maximum(t - 35, 0), "step": 8 * (t >= 20)}
+    columns["several"] = 9 * ((t >= 20) & (t < 40))
+    values = {name: noise(60, seed=i) + v for i, (name, v) in enumerate(columns.items())}
+    return pd.DataFrame(values, pd.Index(1950 + t, name="year"))
+
+
+def drawn(ax, label):
+    return [line for line in ax.lines if line.get_label() == label]
+
+
+def test_a_classified_series_shows_its_shape():
+    frame = shapes()
+    frame.loc[1968:1971, "step"] = np.nan
+    axes, result = frame.cp.plot(classify=True), frame.cp.classify()
+    render(axes)
+    assert [ax.get_title().split()[0].rstrip(":") for ax in axes] == list(frame)
+    assert [len(drawn(ax, "change")) for ax in axes] == [0, 0, 0, 1, 2]
+    slopes = np.diff(drawn(axes[2], "fit")[0].get_ydata())[[0, -1]]
+    assert slopes == pytest.approx([result.slope_before["bend"], result.slope_after["bend"]])
+    assert drawn(axes[2], "bend")[0].get_xdata()[0] == result.last_before["bend"]
+    interval = axes[3].patches[0].get_window_extent().transformed(axes[3].transData.inverted())
+    assert interval.x1 == pytest.approx(1972)  # across the gap
+
+
+@pytest.mark.parametrize(
+    "given", [{"segment": True}, {"path": True}, {"method": "pettitt"}], ids=str
+)
+def test_plot_refuses_what_does_not_go_with_classify(given):
+    with pytest.raises(ValueError, match="classify"):
+        nile().cp.plot(classify=True, **given)
+
+
+def test_a_classified_panel_counts_each_shape():
+    for result in (shapes().cp.classify(), shapes().to_xarray().cp.classify(dim="year")):
+        ax = plot_panel(result)
+        assert ax.get_title() == "4 of 5 tested series changed"
+        keys = [text.get_text() for text in ax.get_legend().get_texts()]
+        assert keys == ["trend: 1 (no date)", "bend: 1", "step: 1", "several: 1"]
+        heights = [bar.get_height() for bar in ax.patches]
+        assert np.abs(heights).sum() == 3
+        assert min(heights) == -1
+
+
 def test_a_panel_counts_changes_by_date_and_direction():
     frame = pd.DataFrame(
         np.outer(step(), [1, 1, -1]), pd.period_range("2000", periods=60, freq="Y")

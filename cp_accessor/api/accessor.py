@@ -420,6 +420,7 @@ class ChangePointAccessor:
         method: str | Callable[..., Any] = "self_normalized",
         *,
         segment: bool = False,
+        classify: bool = False,
         path: bool = False,
         ci: float | None = 0.95,
         ax: Any = None,
@@ -432,7 +433,9 @@ class ChangePointAccessor:
         method : str or callable, default "self_normalized"
             As in `test`.
         segment : bool, default False
-            Draw every change that `segment` finds instead.
+            Draw every change that `segment` finds instead; with ``kind="slope"``, straight pieces.
+        classify : bool, default False
+            Draw the shape that `classify` finds instead.
         path : bool, default False
             Add the method's `path` on a second scale, with the threshold for ``alpha`` if the
             statistic is the path's highest point. The default test's path is drawn as a running
@@ -442,7 +445,7 @@ class ChangePointAccessor:
         ax : matplotlib Axes, or one for each series, optional
             Where to draw.
         **arguments
-            Passed to `test` or `segment`, such as ``columns``, ``season`` or ``trend``.
+            Passed on to the question asked, such as ``columns``, ``season`` or ``trend``.
 
         Returns
         -------
@@ -458,14 +461,20 @@ class ChangePointAccessor:
         'flow'
         """
         from ..accessors.request import Request
-        from ..plotting import changes
+        from ..plotting import changes, shapes
         from ..plotting.series import plot_series
 
-        if segment and path:
-            raise ValueError("plot has no path for segment=True.")
-        task = "segment" if segment else "test"
-        given = arguments | {"ci": ci} | ({} if segment else {"method": method})
+        asked = [name for name, on in (("segment", segment), ("classify", classify)) if on]
+        if len(asked) > 1:
+            raise ValueError(f"plot answers one question at a time; got {' and '.join(asked)}.")
+        task = asked[0] if asked else "test"
+        if asked and path:
+            raise ValueError(f"plot has no path for {task}=.")
+        if task not in ("test", "segment") and method != "self_normalized":
+            raise ValueError(f"{task}= has a test of its own, and takes no method.")
+        given = arguments | {"ci": ci} | ({} if asked else {"method": method})
         bound = inspect.signature(getattr(self, task)).bind(**given)
         bound.apply_defaults()
         request = Request.of(self._obj, task, bound.arguments)
-        return plot_series(self._obj, request, changes.draw, path, ax)
+        picture = {"classify": shapes}.get(task, changes)
+        return plot_series(self._obj, request, picture.draw, path, ax)

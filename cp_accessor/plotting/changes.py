@@ -36,7 +36,7 @@ def draw(ax: Any, x: Array, axis: TimeAxis, slab: Slab, question: Question, fiel
             ax.fill_between(x[known], fitted[known] - spread, fitted[known] + spread, **band)
     for a, b, is_bend in zip(before, after, bent, strict=True):
         marks.mark_change(ax, x, a, None if is_bend else b, strength)
-    marks.mark_intervals(ax, x, fields, plan.settings.ci, strength)
+    marks.mark_intervals(ax, x, shown, fields, plan.settings.ci, strength)
 
     if fields["status"] != OK:
         return f"not tested: {STATUSES[fields['status']]}"

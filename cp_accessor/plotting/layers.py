@@ -13,7 +13,7 @@ from .results import SHAPE_COLOURS, as_numbers, is_bend, question_of, shape_name
 
 _SIGNED = {
     "step": "step",
-    "slope": "slope",
+    "slope": "slope, after any change",
     "slope_before": "slope before the change",
     "slope_after": "slope after the change",
     "slope_change": "change of slope",
@@ -75,8 +75,8 @@ def layer(result: xr.Dataset, name: str) -> Layer:
     elif name in _SIGNED:
         source = result[name if name in result else "slope_after"]
         values = source - result["slope_before"] if name == "slope_change" else source
-        title = "latest slope" if name == "slope" and question == "classify" else _SIGNED[name]
-        found = Layer(values, title, source.attrs.get("units"), signed=True)
+        per = "per year" if name != "step" and "year" in result.data_vars else None
+        found = Layer(values, _SIGNED[name], source.attrs.get("units", per), signed=True)
     else:
         found = _of_labels(result[name], name)
     return replace(found, values=found.values.where(changed), blank=blank)

@@ -216,8 +216,8 @@ def _draw(
         canvas.name_stations(ax, result[dims[0]])
 
     if "units" in part.coords and part["units"].ndim == 0 and found.signed:
-        units = part["units"].item()
-        found = replace(found, units=units if found.title == "step" else None)
+        if found.title == "step" or found.units:  # or the slope's time has no known unit
+            found = replace(found, units=f"{part['units'].item()} {found.units or ''}".strip())
     shown = np.isfinite(values) & canvas.placed
     if shown.any() and not found.classes:
         _colour_bar(ax, drawn, found, values[shown])

@@ -46,14 +46,17 @@ def mark_change(ax: Any, x: Array, before: int, after: int | None, strength: flo
         ax.axvline(middle, color=VERMILION, alpha=strength, label="change")
 
 
-def mark_intervals(ax: Any, x: Array, fields: Fields, level: float | None, strength: float) -> None:
-    """Shade the interval for the date of each change."""
+def mark_intervals(
+    ax: Any, x: Array, shown: Array, fields: Fields, level: float | None, strength: float = 1
+) -> None:
+    """Shade the interval for the date of each change, up to the next valid value."""
     if level is None:
         return
+    valid = np.flatnonzero(np.isfinite(shown))
     for first, last in zip(*np.atleast_1d(fields["ci_start"], fields["ci_end"]), strict=True):
         if first >= 0:
             look = {"color": VERMILION, "alpha": 0.15 * strength, "lw": 0}
-            ax.axvspan(x[first], x[last + 1], label=f"{level:.0%} interval", **look)
+            ax.axvspan(x[first], x[valid[valid > last][0]], label=f"{level:.0%} interval", **look)
 
 
 def show_pvalue(fields: Fields) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.compile import Array
+from ..status import SHAPES
 from .style import BLUE, ORANGE, PINK, SKY, VERMILION, YELLOW
 
 SHAPE_COLOURS = {  # gradual shapes are cool and abrupt ones warm
@@ -36,13 +37,11 @@ def question_of(result: Any) -> str | None:
 
 
 def shape_names(result: Any) -> Array:
-    """Give the name of each series' shape, from categories or from CF flags."""
-    shape = result["shape"]
-    if isinstance(shape, pd.Series):
-        return np.asarray(shape, str)
-    if "flag_meanings" in shape.attrs:
-        return np.array(shape.attrs["flag_meanings"].split())[np.nan_to_num(shape).astype(int)]
-    return np.array(["untested", "none", *SHAPE_COLOURS])[np.nan_to_num(shape).astype(int)]
+    """Give the name of each series' shape, from categories or from their codes."""
+    shape = np.asarray(result["shape"])
+    if shape.dtype.kind in "iuf":
+        return np.array(SHAPES)[np.nan_to_num(shape).astype(int)]
+    return shape.astype(str)
 
 
 def is_bend(result: Any) -> Any:
