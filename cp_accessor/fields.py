@@ -22,6 +22,8 @@ class Kind(Enum):
     FLAG = ("flag", "?", False)
     CODE = ("index into the field's categories", "i1", 0)
     LABEL = ("position on the time axis, which comes back as its label", "i4", -1)
+    STAMP = ("label as a number, which may be of an earlier call", "c16", np.nan)
+    STATE = ("numbers that the next call carries on from", "f8", 0.0)
 
     def __init__(self, _meaning: str, dtype: str, blank: Any) -> None:
         self.dtype, self.blank = np.dtype(dtype), blank

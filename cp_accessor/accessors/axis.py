@@ -6,6 +6,7 @@ import contextlib
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..execution.sources import Selection
 from ..kernels.compile import Array
 from .dates import read_text
 
-_YEAR_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366}
+YEAR_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366}
 
 
 def _holds_cftime(labels: pd.Index) -> bool:
@@ -172,7 +173,7 @@ class TimeAxis:
             day = self.date_field("day")
             if len(day) and np.ptp(day) <= 3 and (np.diff(months) > 0).all():
                 return (months - months[0]) / 12
-            return self._days() / _YEAR_DAYS.get(getattr(self.dates, "calendar", ""), 365.25)
+            return self._days() / YEAR_DAYS.get(getattr(self.dates, "calendar", ""), 365.25)
         if labels.dtype.kind == "m":
             return np.asarray(labels / pd.Timedelta(days=1), float)
         if isinstance(labels, pd.CategoricalIndex):  # the categories' order is that of time
@@ -201,22 +202,25 @@ class TimeAxis:
 
     def position_of(self, start: Any) -> int:
         """Give the position of the first label that is not before ``start``."""
-        labels = self.labels
-        if isinstance(labels, pd.DatetimeIndex) and not isinstance(start, str | int | float):
-            start = pd.Timestamp(start)
-            start = start.tz_localize(labels.tz) if start.tz is None else start
-        elif self.dates is not None and isinstance(start, int | np.integer):
-            start = f"{start:04d}"  # a year
+        position = self.count_before(start)
+        if position >= len(self):
+            raise ValueError(f"start={start!r} lies after the last label, {self.labels[-1]}.")
+        return position
+
+    def count_before(self, start: Any) -> int:
+        """Count the labels before ``start``."""
+        labels, label = self.labels, start
+        if self.dates is not None and str(start).isdigit():
+            label = str(start).zfill(4)  # a year
         try:
-            if isinstance(start, str) and is_numeric_dtype(labels):
-                start = pd.to_numeric(start)
             if is_numeric_dtype(labels):
-                position = int((labels < start).sum())
-            else:
-                index = self.dates if labels.dtype.kind == "M" else labels
-                position = int(index.slice_locs(start, None)[0])
+                return int(
+                    (labels < (pd.to_numeric(label) if isinstance(label, str) else label)).sum()
+                )
+            if labels.dtype.kind == "M" and not isinstance(label, Real):
+                label = pd.Timestamp(label)
+                label = label.tz_localize(self.dates.tz) if label.tz is None else label
+                return int((self.dates < label).sum())
+            return int(labels.slice_locs(label, None)[0])
         except (TypeError, ValueError, KeyError) as error:
             raise ValueError(f"start={start!r} is not a label like {labels[0]}.") from error
-        if position >= len(labels):
-            raise ValueError(f"start={start!r} lies after the last label, {labels[-1]}.")
-        return position

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,16 @@ from ..notes import Notes
 from ..questions.base import Question
 from ..questions.settings import Settings
 from ..series.slab import Clock
-from .axis import TimeAxis, show_label
+from .axis import YEAR_DAYS, TimeAxis, show_label
+from .stamps import plain_labels, stamps_of
 
 _SAME_PHASE = 0.02  # of a year: dates that differ by less are one visit to the cycle
 
 
 def clock_for(axis: TimeAxis, question: Question, cycle: Clock | None = None) -> Clock:
     """Give the engine what this question needs of the labels; ``cycle`` if that part is known."""
+    if question.resumable:
+        return _stamped_clock(axis, question)
     start, settings = question.plan.start, question.plan.settings
     clock = cycle or (_cycle(axis, settings) if len(axis) else Clock())
     if start is not None and len(axis):
@@ -41,12 +45,7 @@ def _cycle(axis: TimeAxis, settings: Settings) -> Clock:
         return _harmonic(year_phase(axis), settings.harmonics)
     if not isinstance(season, str):
         return Clock(seasons=steps_into_cycle(axis, season, settings.call))
-    if axis.dates is None:
-        raise ValueError(
-            f"season={season!r} needs dates, but the time labels are {axis.labels.dtype}. Give the "
-            "period in steps instead, such as season=12, or season='harmonic' for decimal years."
-        )
-    seasons = _classes(axis.date_field(season))
+    seasons = _classes(calendar_seasons(axis, season))
     if len(axis) < 2 * (seasons.max() + 1) and np.ptp(axis.elapsed) >= 2:
         Notes.once(
             settings.call,
@@ -55,6 +54,16 @@ def _cycle(axis: TimeAxis, settings: Settings) -> Clock:
             "use season='harmonic'.",
         )
     return Clock(seasons=seasons)
+
+
+def calendar_seasons(axis: TimeAxis, season: str) -> Array:
+    """Give each date's month or day of the year, counted from 0."""
+    if axis.dates is None:
+        raise ValueError(
+            f"season={season!r} needs dates, but the time labels are {axis.labels.dtype}. Give the "
+            "period in steps instead, such as season=12, or season='harmonic' for decimal years."
+        )
+    return axis.date_field(season) - 1
 
 
 def _classes(keys: Array) -> Array:
@@ -135,3 +144,46 @@ def _calendar_cycles(axis: TimeAxis) -> Iterator[Array]:
             yield np.asarray(axis.dates.weekday)
     elif axis.labels.dtype.kind in "iu":  # such as 195012 for a month, or 19504 for a quarter
         yield from (np.asarray(axis.labels) % base for base in (10, 100))
+
+
+def _stamped_clock(axis: TimeAxis, question: Any) -> Clock:
+    """Give a clock in which each label's entries depend on that label alone."""
+    if not len(axis):
+        return Clock()
+    settings, axis = question.plan.settings, TimeAxis(plain_labels(axis.labels))
+    season, stamps = settings.season, stamps_of(axis.labels)
+    arrays = {"stamps": stamps}
+    if question.start is not None:
+        arrays["suspect"] = np.arange(len(axis)) >= axis.count_before(question.start)
+    if settings.trend or isinstance(season, int):
+        arrays["elapsed"] = _elapsed(axis, stamps)
+    if isinstance(season, int):
+        arrays["counted"] = _counted(axis)
+    elif season == "harmonic":  # one new label may well be a whole year
+        arrays["phase"] = (
+            stamps.real % 1 if question.resumed and axis.dates is None else year_phase(axis)
+        )
+    elif season is not None:
+        arrays["seasons"] = calendar_seasons(axis, season)
+    columns: dict[str, Any] = {name: array[:, None] for name, array in arrays.items()}
+    return Clock(**columns, per_year=axis.per_year if season is None else 0)
+
+
+def _elapsed(axis: TimeAxis, stamps: Array) -> Array:
+    """Count years since 1970 on a dated axis, and otherwise the labels' own unit."""
+    if axis.labels.dtype.kind in "if":
+        return stamps.real
+    stamps = stamps_of(axis.dates) if isinstance(axis.labels, pd.PeriodIndex) else stamps
+    year = 86400 * YEAR_DAYS.get(getattr(axis.dates, "calendar", ""), 365.25)
+    return (stamps.real + stamps.imag / 1e9) / year
+
+
+def _counted(axis: TimeAxis) -> Array:
+    """Count working days for dates, and months for whole numbers such as 195012."""
+    if isinstance(axis.dates, pd.DatetimeIndex):
+        days = axis.dates.tz_localize(None).values.astype("M8[D]")
+        return np.busday_count(np.datetime64("1970-01-01"), days).astype(float)
+    if axis.labels.dtype.kind == "i":
+        year, month = np.divmod(np.asarray(axis.labels), 100)
+        return 12.0 * year + month
+    return np.zeros(len(axis))

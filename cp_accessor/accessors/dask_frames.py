@@ -88,9 +88,14 @@ def run(obj: Any, request: Request) -> Any:
     lone = single or not isinstance(request.columns, list | None)
     if by:
         lone = len(names) == 1 and not isinstance(request.columns, list)
-        pieces = [(frame[list(dict.fromkeys(keys + names))].shuffle(by), names)]
+        own = frame[list(dict.fromkeys(keys + names))]
+        # New values are few, and must meet the series of the earlier result that have none.
+        pieces = [
+            (own.shuffle(by) if request.resume is None else own.repartition(npartitions=1), names)
+        ]
     else:
-        size = max(len(names), 1) if request.joint or request.form == "curve" else _COLUMNS_AT_ONCE
+        together = request.joint or request.form == "curve" or request.resume is not None
+        size = max(len(names), 1) if together else _COLUMNS_AT_ONCE
         batches = [names[start : start + size] for start in range(0, max(len(names), 1), size)]
         pieces = [
             (frame[list(dict.fromkeys(keys + batch))].repartition(npartitions=1), batch)

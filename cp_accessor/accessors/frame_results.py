@@ -10,10 +10,11 @@ import pandas as pd
 
 from ..execution.arrays import ArrayWork
 from ..execution.runner import run as run_job
-from ..execution.sources import WindowSource
+from ..execution.sources import CarryingSource, WindowSource
 from ..fields import FIRST_AFTER, N_CHANGES, N_OBS, POSITION, STATUS, YEAR, Field, Fields, Kind
 from ..kernels.compile import Array
 from ..questions.base import Question
+from . import resuming, saved
 from .panels import Panel, Wide, find_panel, name_in, named_levels
 from .request import Request, bind
 
@@ -32,6 +33,8 @@ class Answer:
 def run(obj: Any, request: Request, *, inside_task: bool = False) -> Any:
     """Give the labelled result."""
     panel = find_panel(obj, request)
+    if request.resumable:
+        return _monitored(panel, request, inside_task)
     if request.form == "curve":
         return _whole(
             [_curves(panel, request, q, inside_task) for q in request.questions],
@@ -62,7 +65,12 @@ def finish(parts: list[list[Answer]], request: Request, skipped: list[Any]) -> p
 
 
 def _compute(
-    panel: Panel, request: Request, question: Question, inside_task: bool, windows: Any = None
+    panel: Panel,
+    request: Request,
+    question: Question,
+    inside_task: bool,
+    windows: Any = None,
+    states: Array | None = None,
 ) -> tuple[Question, Fields]:
     clock, source = panel.source(question)
     job = bind(question, clock, source.length, len(panel.covariates), panel.members)
@@ -73,7 +81,9 @@ def _compute(
         if not isinstance(panel, Wide):
             raise TypeError("client= is for wide frames; give a long table as a dask.dataframe.")
         work = ArrayWork(job, clock, panel.axis.order, name=lambda at: name_in(index, at[0]))
-        return job, run_on_cluster(work, panel.values, panel.covariates, request.client)
+        return job, run_on_cluster(work, panel.values, panel.covariates, request.client, states)
+    if states is not None:
+        source = CarryingSource(source, states)
     if windows is not None:
         source, index = WindowSource(source, *windows), index.take(windows[0])
     return job, run_job(job, source, lambda i: name_in(index, i), inside_task=inside_task)
@@ -96,6 +106,25 @@ def _answer(panel: Panel, request: Request, question: Question, inside_task: boo
     return Answer(job, fields, labels, index, ends)
 
 
+def _monitored(panel: Panel, request: Request, inside_task: bool) -> pd.DataFrame:
+    """Answer a question that carries on from an earlier result, or that a later call can."""
+    request, stamper = resuming.begin(request, panel.axis, whole=not inside_task)
+    (question,), index = request.questions, panel.index
+    if request.resume is None:
+        fields = _compute(panel, request, question, inside_task)[1]
+    else:
+        earlier = resuming.Table.of(request, panel)
+        if not len(panel.axis):
+            return earlier.frame.copy()
+        states = earlier.states[earlier.rows]
+        fields = earlier.updated(_compute(panel, request, question, inside_task, None, states)[1])
+        index = earlier.keys
+    stamped = [field.name for field in question.fields if field.kind is Kind.STAMP]
+    labels, positions = stamper.labels(np.array([fields[name] for name in stamped]))
+    fields |= dict(zip(stamped, positions, strict=True))
+    return _whole([_frame(Answer(question, fields, labels, index))], request, panel.skipped)
+
+
 def _frame(answer: Answer) -> pd.DataFrame:
     fields, index = dict(answer.fields), answer.index
     declared = [field for field in answer.question.fields if field.single() != YEAR]
@@ -114,7 +143,9 @@ def _frame(answer: Answer) -> pd.DataFrame:
 
 def _column(field: Field, values: Array, labels: pd.Index) -> Any:
     """Give a field its pandas type; labels come in the axis' own."""
-    if field.kind is Kind.LABEL:
+    if field.kind is Kind.STATE:
+        return saved.as_text(values)
+    if field.kind in (Kind.LABEL, Kind.STAMP):
         if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu":
             taken = labels.take(np.maximum(values, 0)).to_numpy() if len(labels) else values
             return pd.arrays.IntegerArray(taken, values < 0)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,16 @@ import pandas as pd
 import xarray as xr
 
 from ..execution.arrays import ArrayWork
-from ..execution.dispatch import run_on_array, take
+from ..execution.dispatch import elementwise, run_on_array, take
 from ..fields import FIRST_AFTER, POSITION, RESERVED, YEAR, Field, Fields, Kind
 from ..kernels.compile import Array
 from ..questions.base import Question
+from . import resuming, saved
 from .axis import TimeAxis, in_utc
 from .clock import clock_for
 from .grids import Grid, Grids, find_dim, find_grids
 from .request import Request, bind
+from .stamps import Stamper
 
 _UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
@@ -45,6 +47,7 @@ class _Labels:
     """Tables that turn a position into a label; the last entry serves position -1."""
 
     axis: TimeAxis
+    stamper: Stamper | None = None
 
     @cached_property
     def labels(self) -> Array:
@@ -62,6 +65,14 @@ class _Labels:
     def years(self) -> Array:
         return np.append(self.axis.decimal_years(), np.nan)
 
+    def look_up(self, table: str, index: Any) -> Any:
+        """Turn positions, or stamps, into ``labels`` or ``years``."""
+        if self.stamper is None:
+            return take(getattr(self, table), index)
+        dtype = getattr(self, table).dtype
+        dtype = np.dtype("U26") if dtype.kind == "U" else dtype  # other dates may be longer
+        return elementwise(partial(_unstamped, self.stamper, table, dtype), index, dtype)
+
     def describe(self, variable: xr.Variable) -> None:
         """Say how a label field is to be read and stored."""
         dates, dtype = self.axis.dates, self.labels.dtype
@@ -75,15 +86,20 @@ class _Labels:
             variable.encoding.update(units=units, dtype="int64", _FillValue=np.iinfo(np.int64).min)
 
 
-def _ask(grids: Grids, question: Question, ends: Array | None) -> list[Fields]:
+def _unstamped(stamper: Stamper, table: str, dtype: Any, stamps: Array) -> Array:
+    labels, positions = stamper.labels(np.asarray(stamps))
+    return np.asarray(getattr(_Labels(TimeAxis(labels)), table)[positions], dtype)
+
+
+def _ask(grids: Grids, question: Question, ends: Array | None, states: list[Any]) -> list[Fields]:
     """Give the concluded fields for each variable."""
     axis, clock, outcomes = grids.axis, clock_for(grids.axis, question), []
-    for name, layer in grids.layers.items():
+    for (name, layer), own in zip(grids.layers.items(), states, strict=True):
         job = bind(question, clock, len(axis), len(layer.covariates), layer.values.shape[1])
         named = [d for d in layer.dims if job.plan.runs_users_code and d in grids.coords]
         labels = {d: grids.coords[d].values if d in named else None for d in layer.dims}
         work = ArrayWork(job, clock, axis.order, ends, _CellNames(name, labels))
-        outcomes.append(run_on_array(work, layer.values, layer.covariates))
+        outcomes.append(run_on_array(work, layer.values, layer.covariates, own))
     families = None if ends is None else [np.arange(len(ends))] * len(outcomes)
     return question.conclude(outcomes, families)
 
@@ -99,9 +115,9 @@ def _variables(
             found[field.name] = np.where(position < 0, np.nan, position)
         elif field.single() == YEAR:
             if labels.axis.dates is not None:
-                found[field.name] = take(labels.years, fields[FIRST_AFTER.name])
-        elif field.kind is Kind.LABEL:
-            found[field.name] = take(labels.labels, fields[field.name])
+                found[field.name] = labels.look_up("years", fields[FIRST_AFTER.name])
+        elif field.kind in (Kind.LABEL, Kind.STAMP):
+            found[field.name] = labels.look_up("labels", fields[field.name])
         else:
             found[field.name] = fields[field.name]
     return {name: xr.Variable(dims[: values.ndim], values) for name, values in found.items()}
@@ -122,7 +138,7 @@ def _stack(parts: list[dict[str, xr.Variable]], dim: str) -> dict[str, xr.Variab
 
 def _describe(variable: xr.Variable, field: Field, labels: _Labels, units: dict[str, Any]) -> None:
     variable.attrs["long_name"] = field.meaning
-    if field.kind is Kind.LABEL:
+    if field.kind in (Kind.LABEL, Kind.STAMP):
         labels.describe(variable)
     elif field.kind is Kind.CODE:
         variable.attrs["flag_values"] = np.arange(len(field.categories), dtype=np.int8)
@@ -165,11 +181,20 @@ def _make_room(obj: Grid, request: Request, names: Collection[str]) -> Grid:
 def run(obj: Grid, request: Request) -> Grid:
     """Give the labelled result."""
     declared = {field.name: field for question in request.questions for field in question.fields}
+    if request.resumable:
+        obj, request = resuming.arriving(obj, request)
     obj = _make_room(obj, request, declared)
     grids = find_grids(obj, request)
     axis, labels, coords = grids.axis, _Labels(grids.axis), dict(grids.coords)
-    extra, ends = grids.dim, None
-    if request.form == "changes":
+    extra, ends, states = grids.dim, None, [None] * len(grids.layers)
+    if request.resumable:
+        if request.resume is not None and not len(axis):
+            return request.resume.copy()
+        request, stamper = resuming.begin(request, axis)
+        request = replace(request, record=request.record | resuming.last_stamp(axis))
+        extra, labels = saved.ENTRY, _Labels(TimeAxis(stamper.none()), stamper)
+        states = states if request.resume is None else resuming.grid_states(obj, request, grids)
+    elif request.form == "changes":
         (most,) = next(field.shape for field in declared.values() if field.shape)
         extra, coords["change"] = "change", xr.Variable(["change"], np.arange(most))
     elif request.form == "curve":
@@ -186,7 +211,7 @@ def run(obj: Grid, request: Request) -> Grid:
         parts = [
             _variables(fields, question.fields, (*layer.dims, extra), labels)
             for fields, layer in zip(
-                _ask(grids, question, ends), grids.layers.values(), strict=True
+                _ask(grids, question, ends, states), grids.layers.values(), strict=True
             )
         ]
         by_method.append(_stack(parts, "variable") if grids.stacked else parts[0])

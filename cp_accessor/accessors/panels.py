@@ -88,9 +88,10 @@ class Long(Panel):
 
     def source(self, question: Question) -> tuple[Clock, Source]:  # noqa: D102
         settings, seasons, cycle = question.plan.settings, None, None
-        if isinstance(settings.season, int) and not self._share_a_grid(settings.season):
-            seasons = self._own_seasons(settings.season, settings.call)
-            cycle = Clock(seasons=np.arange(len(self.axis)) % settings.season)  # to count them
+        period = None if question.resumable else settings.season  # a state holds its own grid
+        if isinstance(period, int) and not self._share_a_grid(period):
+            seasons = self._own_seasons(period, settings.call)
+            cycle = Clock(seasons=np.arange(len(self.axis)) % period)  # to count them
         clock = clock_for(self.axis, question, cycle)
         return clock, GroupSource(
             self.columns, self.members > 1, self.rows, self.starts, self.lengths, self.row_ticks,

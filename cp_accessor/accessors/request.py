@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import json
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..series.slab import Clock
 from .axis import TimeAxis
 from .covariates import covariate_name, split_covariates
 
-_WHERE = ("dim", "time", "columns", "by", "x", "client")
+_WHERE = ("dim", "time", "columns", "by", "x", "client", "resume")
 
 
 def _listed(names: Any, obj: Any, arrays: bool) -> Any:
@@ -58,6 +58,8 @@ class Request:
     by: Any = None
     x: Any = None
     client: Any = None
+    resume: Any = None  # an earlier result
+    record: dict[str, Any] = field(default_factory=dict)  # further attrs
 
     @classmethod
     def of(cls, obj: Any, task: str | type[Question], arguments: dict[str, Any]) -> Request:
@@ -70,6 +72,7 @@ class Request:
         where = {name: own.pop(name, None) for name in _WHERE}
         for name in ("columns", "by", "x"):
             where[name] = _listed(where[name], obj, arrays=name != "x")
+        own |= {} if where["resume"] is None else {"resumed": True}
         listed = isinstance(own.get("method"), list | tuple)
         if task == "expanding":
             task, windows = "test", Windows(own.pop("start"))
@@ -100,6 +103,11 @@ class Request:
         return self.questions[0].form
 
     @property
+    def resumable(self) -> bool:
+        """See `Question.resumable`."""
+        return self.questions[0].resumable
+
+    @property
     def methods(self) -> list[str]:
         """The names of the methods."""
         return [question.plan.name for question in self.questions]
@@ -114,7 +122,7 @@ class Request:
     def attrs(self, skipped: list[Any]) -> dict[str, Any]:
         """Record how the result was made, in types that JSON can hold."""
         records = [question.describe() for question in self.questions]
-        record = dict(records[0])
+        record = records[0] | self.record
         if self.listed:
             for name in ("method", "calibration"):
                 record[name] = [other[name] for other in records]

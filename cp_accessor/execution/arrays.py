@@ -11,7 +11,7 @@ from ..fields import Field, Fields
 from ..kernels.compile import Array
 from ..series.slab import Clock
 from .runner import Job, run
-from .sources import ArraySource, Selection, Source, WindowSource
+from .sources import ArraySource, CarryingSource, Selection, Source, WindowSource
 
 
 def name_by_position(index: tuple[int, ...]) -> str:
@@ -39,11 +39,14 @@ class ArrayWork:
         covariates: Sequence[Array],
         corner: Sequence[int] = (),
         *,
+        states: Array | None = None,
         inside_task: bool = False,
     ) -> Fields:
         """Work on an array in memory whose first series is at ``corner`` of the whole."""
         shape = values.shape[2:]
         source: Source = ArraySource(values, self.clock, covariates, self.order)
+        if states is not None:
+            source = CarryingSource(source, states.reshape(source.size, states.shape[-1]))
         windows = 1
         if self.ends is not None:
             windows = len(self.ends)

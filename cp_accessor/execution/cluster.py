@@ -16,7 +16,7 @@ from .rechunk import BLOCK_VALUES
 
 
 def run_on_cluster(
-    work: ArrayWork, values: Array, covariates: Sequence[Array], client: Any
+    work: ArrayWork, values: Array, covariates: Sequence[Array], client: Any, states: Any = None
 ) -> Fields:
     """Work on ``(time, member, series)`` values with a client, or with the active one if True."""
     if client is True:
@@ -30,7 +30,7 @@ def run_on_cluster(
             ) from error
     size = values.shape[2]
     if not values.size:
-        return work.on_block(values, covariates)
+        return work.on_block(values, covariates, states=states)
     shares = 2 * max(sum(client.nthreads().values()), 1)
     width = max(min(-(-size // shares), BLOCK_VALUES // (values.size // size)), 1)
     blocks = [values[..., start : start + width] for start in range(0, size, width)]
@@ -39,5 +39,7 @@ def run_on_cluster(
         da.from_delayed(future, block.shape, block.dtype)
         for future, block in zip(futures, blocks, strict=True)
     ]
-    fields = run_lazily(work, da.concatenate(pieces, axis=2), [x[:, None] for x in covariates])
+    fields = run_lazily(
+        work, da.concatenate(pieces, axis=2), [x[:, None] for x in covariates], states
+    )
     return dict(dask.compute(fields, scheduler=client)[0])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,22 @@ def is_lazy(array: object) -> bool:
     return "dask.array" in sys.modules and isinstance(array, sys.modules["dask.array"].Array)
 
 
-def run_on_array(work: ArrayWork, values: Any, covariates: Sequence[Any] = ()) -> Fields:
-    """Work on a whole array; lazily if it or a covariate is a dask array."""
-    if any(map(is_lazy, (values, *covariates))):
+def run_on_array(
+    work: ArrayWork, values: Any, covariates: Sequence[Any] = (), states: Any = None
+) -> Fields:
+    """Work on a whole array; lazily if it, a covariate or the states are a dask array."""
+    if any(map(is_lazy, (values, *covariates, states))):
         from .lazy import run_lazily
 
-        return run_lazily(work, values, covariates)
-    return work.on_block(values, covariates)
+        return run_lazily(work, values, covariates, states)
+    return work.on_block(values, covariates, states=states)
+
+
+def elementwise(function: Callable[[Array], Array], array: Any, dtype: Any) -> Any:
+    """Apply a function that keeps the shape; lazily to a dask array."""
+    if is_lazy(array):
+        return array.map_blocks(function, meta=np.empty((0,) * array.ndim, dtype))
+    return function(array)
 
 
 def take(table: Array, index: Any) -> Any:

@@ -23,17 +23,20 @@ def _set_up(work: ArrayWork) -> Ready:
     return work, work.job.set_up()
 
 
-def _block(prepared: Ready, values: list[list[Array]], *rest: Any) -> Fields:
+def _block(prepared: Ready, states: Any, values: list[list[Array]], *rest: Any) -> Fields:
     """Work on one block. dask wraps it in a list for each axis that the result lacks."""
     work, install = prepared
     install()
     block = values[0][0]
     spatial = block.ndim - 2
     corner = [int(index[0]) if len(index) else 0 for index in rest[:spatial]]
-    return work.on_block(block, [x[0] for x in rest[spatial:]], corner, inside_task=True)
+    covariates, own = [x[0] for x in rest[spatial:]], states and states[0]
+    return work.on_block(block, covariates, corner, states=own, inside_task=True)
 
 
-def run_lazily(work: ArrayWork, values: Any, covariates: Sequence[Any]) -> Fields:
+def run_lazily(
+    work: ArrayWork, values: Any, covariates: Sequence[Any], states: Any = None
+) -> Fields:
     """Give each field as a dask array."""
     values = da.asanyarray(values)
     if np.isnan(values.shape).any():
@@ -42,7 +45,9 @@ def run_lazily(work: ArrayWork, values: Any, covariates: Sequence[Any]) -> Field
         )
     chunks = series_chunks(values)
     space = tuple(range(2, values.ndim))
-    arguments: list[Any] = [whole_series(values, chunks), (0, 1, *space)]
+    arguments: list[Any] = [None, None, whole_series(values, chunks), (0, 1, *space)]
+    if states is not None:
+        arguments[:2] = da.asanyarray(states).rechunk((*chunks[2:], -1)), (*space, -1)
     for axis in space:
         arguments += [da.arange(values.shape[axis], chunks=(chunks[axis],)), (axis,)]
     for x in map(da.asanyarray, covariates):

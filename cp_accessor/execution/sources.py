@@ -162,6 +162,21 @@ class GroupSource:
 
 
 @dataclass(frozen=True)
+class CarryingSource:
+    """Series that come with the states of an earlier call."""
+
+    source: Source
+    states: Array  # (series, entry)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.source, name)
+
+    def slab(self, which: Selection) -> Slab:
+        """Fetch some series and their states."""
+        return replace(self.source.slab(which), carried=self.states[which])
+
+
+@dataclass(frozen=True)
 class WindowSource:
     """Growing windows: result i is the first ``ends[i]`` rows of series ``series[i]``."""
 

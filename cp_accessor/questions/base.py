@@ -42,6 +42,8 @@ class Question:
     form: ClassVar[str] = "row"
     #: Whether it reads ``clock.elapsed`` even without a trend.
     timed: ClassVar[bool] = False
+    #: Whether a later call carries on from its result. Its clock then has stamps.
+    resumable: ClassVar[bool] = False
 
     @classmethod
     def of(cls, settings: Settings, **own: Any) -> list[Self]:

@@ -58,6 +58,11 @@ class Prepared:
         return replace(self, batch=replace(batch, count=count), status=status)
 
 
+def fewest_values(terms: Array, seasonal: Array) -> Array:
+    """Count the values that a fit needs, if so many of its terms are the season's."""
+    return np.maximum(terms + _SPARE, 2 * seasonal)
+
+
 def for_members(array: Array, members: int) -> Array:
     """Repeat per-result columns for each member; a shared column stays shared."""
     return array if members == 1 or array.shape[-1] == 1 else np.tile(array, members)
@@ -124,7 +129,7 @@ def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepare
     # What is left of an exact fit is the rounding of the values, which grows with their size.
     rounding = 1e-15 * np.maximum(np.abs(low), np.abs(high)) * factor
     return replace(prepared, batch=batch).excluding(
-        (TOO_SHORT, batch.n < np.maximum(fit.terms + _SPARE, 2 * (fit.seasons + design.waves))),
+        (TOO_SHORT, batch.n < fewest_values(fit.terms, fit.seasons + design.waves)),
         (SINGULAR, fit.kept <= COLLINEAR),
         (CONSTANT, fit.variance <= 1e-24 + rounding**2),
     )

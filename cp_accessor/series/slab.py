@@ -18,6 +18,8 @@ class Clock:
     seasons: Array | None = None  # classes from 0
     phase: Array | None = None  # the share of its year that has gone by
     suspect: Array | None = None  # whether the label lies at or after `start`
+    stamps: Array | None = None  # the labels themselves, as complex numbers
+    counted: Array | None = None  # working days, or the months of labels such as 195012
     per_year: int = 0  # steps in a year, if the labels are dates and no season is removed
 
     def map(self, change: Callable[[Array], Array]) -> Clock:
@@ -42,3 +44,4 @@ class Slab:
     covariates: Sequence[Array] = ()
     lengths: Array | None = None  # how many of the rows belong to each result
     members: int = 1
+    carried: Array | None = None  # (result, entry): the states that an earlier call left

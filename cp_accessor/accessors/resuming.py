@@ -1,0 +1,238 @@
+"""Match new values with the series of an earlier result of `monitor`, and check their labels."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..execution.dispatch import is_lazy
+from ..fields import Fields
+from ..kernels.compile import Array
+from ..questions.monitor import STATE, Monitor, last_seen, report
+from . import saved
+from .axis import TimeAxis, is_date_like, show_label
+from .grids import Grid, Grids, Layer, find_dim
+from .panels import Panel, Wide, name_in
+from .request import Request
+from .stamps import Stamper, common_type, stamps_of, time_type
+
+
+def _monitor(request: Request) -> Monitor:
+    (question,) = request.questions
+    assert isinstance(question, Monitor)
+    return question
+
+
+def begin(request: Request, axis: TimeAxis, *, whole: bool = True) -> tuple[Request, Stamper]:
+    """Note what the next call must know of this one. ``whole`` is False for one dask partition."""
+    kind, start = time_type(axis.labels), _monitor(request).start
+    if request.resume is not None:
+        earlier = request.resume.attrs.get("time_type", kind)
+        kind = common_type(earlier, kind) if len(axis) else earlier
+    stamper = Stamper(axis.labels[:1], kind)
+    if request.resume is None and start is not None and whole and len(axis):
+        _check_start(axis, start, stamper)
+    places = {
+        name: names
+        for name in saved.PLACES
+        if (names := getattr(request, name)) is not None
+        and all(isinstance(n, str) for n in (names if isinstance(names, list) else [names]))
+    }
+    record = {"time_type": kind} | ({"places": json.dumps(places)} if places else {})
+    return replace(request, record=request.record | record), stamper
+
+
+def _check_start(axis: TimeAxis, start: Any, stamper: Stamper) -> None:
+    """Refuse a start that leaves no history, or that lies far beyond the last label."""
+    before = axis.count_before(start)
+    if before == 0:
+        raise ValueError(
+            f"start={start!r} leaves no history before it; it must follow the first label, "
+            f"{show_label(axis.labels[0])}."
+        )
+    if before == len(axis) > 1:
+        first, last = stamps_of(axis.labels[[0, -1]]).real
+        far = stamper.labels(np.array([first, 2 * last - first + 1]) + 0j)[0]
+        if far.is_monotonic_increasing and TimeAxis(far).count_before(start) == 2:
+            raise ValueError(
+                f"start={start!r} lies long after the last label, {show_label(axis.labels[-1])}. "
+                "Leave it out to take all values as the history."
+            )
+
+
+def _check_labels(
+    request: Request, axis: TimeAxis, first: Array, seen: Array, names: pd.Index | None = None
+) -> None:
+    """Refuse labels that are not new. ``first`` holds each series' first position on the axis."""
+    stale = stamps_of(axis.labels)[first] <= np.nan_to_num(seen, nan=-np.inf)
+    if stale.any():
+        i = int(stale.argmax())
+        last = Stamper(axis.labels[:1], request.record["time_type"]).labels(seen[i : i + 1])[0][0]
+        whose = "" if names is None else f" of {name_in(names, i)}"
+        raise ValueError(
+            f"The label {show_label(axis.labels[first[i]])}{whose} has already been seen, or comes "
+            f"too late: the earlier result runs to {show_label(last)}. Pass only the values after "
+            "that."
+        )
+    start = _monitor(request).start
+    if start is not None and axis.count_before(start):
+        raise ValueError(
+            f"The label {show_label(axis.labels[0])} lies before start={start!r}. The whole "
+            "history must come in the first call; only later values can be resumed."
+        )
+
+
+@dataclass(frozen=True)
+class Table:
+    """The states of an earlier table, and which of them the new values continue."""
+
+    frame: pd.DataFrame
+    keys: pd.Index
+    states: Array
+    rows: Array
+
+    @classmethod
+    def of(cls, request: Request, panel: Panel) -> Table:
+        """Find each of the panel's series in the earlier result."""
+        earlier = request.resume
+        frame = saved.as_frame(earlier) if isinstance(earlier, xr.Dataset) else earlier
+        states = saved.from_text(frame[STATE.name].tolist(), _monitor(request).model.entries)
+        if panel.alone and len(frame) == 1 and panel.index[0] == 0:  # a Series without a name
+            keys, rows = frame.index, np.zeros(1, int)
+        else:
+            keys, rows = saved.rows_of(frame, panel.index)
+        wide = isinstance(panel, Wide)
+        if wide and len(rows) < len(keys):  # in a long table, a series may have no new rows
+            lacking = np.setdiff1d(np.arange(len(keys)), rows)[0]
+            raise saved.other_series(
+                f"{name_in(keys, lacking)} is missing. Add it as NaN, or drop it from that result"
+            )
+        if len(panel.axis) and len(rows):
+            series = np.arange(len(rows))
+            first = panel.ticks(series, 0 * series)
+            seen = last_seen(states[rows])
+            _check_labels(request, panel.axis, first, seen, None if wide else panel.index)
+        return cls(frame, keys, states, rows)
+
+    def updated(self, found: Fields) -> Fields:
+        """Give the fields of all series, in the earlier order, from those of the continued ones."""
+        states = self.states.copy()
+        states[self.rows] = found[STATE.name]
+        return report(states)
+
+
+def arriving(obj: Grid, request: Request) -> tuple[Grid, Request]:
+    """Give one selected time its dimension back, and number on a dimension without labels."""
+    dim = request.dim
+    if request.resume is not None and dim not in obj.dims and dim in obj.coords:
+        obj = obj.expand_dims(dim)
+    dim = find_dim(obj, dim)
+    record: dict[str, Any] = {}
+    if dim not in obj.coords:
+        done = 0 if request.resume is None else int(request.resume.attrs.get("positions", 0))
+        obj = obj.assign_coords({dim: done + np.arange(obj.sizes[dim])})
+        record["positions"] = done + obj.sizes[dim]
+    return obj, replace(request, dim=dim, record=request.record | record)
+
+
+def last_stamp(axis: TimeAxis) -> dict[str, str]:
+    """Record the last label, so that a lazy result can refuse old ones without computing."""
+    if not len(axis):
+        return {}
+    (stamp,) = stamps_of(axis.labels[-1:])
+    return {"last_stamp": f"{stamp.real:.17g} {stamp.imag:.17g}"}
+
+
+def grid_states(obj: Grid, request: Request, grids: Grids) -> list[Any]:
+    """Give each layer's ``(..., entry)`` states, in the layer's order; lazy if the result is."""
+    earlier, entries = request.resume, _monitor(request).model.entries
+    if isinstance(earlier, pd.DataFrame) or saved.ENTRY not in earlier.dims:
+        earlier = _as_grid(earlier, grids, entries)
+    state = earlier[STATE.name]
+    if state.dtype != np.float64 or state.sizes[saved.ENTRY] != entries:
+        raise saved.damaged()
+    _check_variables(obj, earlier, grids)
+    found = []
+    for name, layer in grids.layers.items():
+        own = state
+        if grids.stacked:  # a variable is repeated along the dimensions that only others have
+            others = {d for other in grids.layers.values() for d in other.dims} - {*layer.dims}
+            own = state.sel(variable=str(name), drop=True).isel(
+                dict.fromkeys(others & {*state.dims}, 0), drop=True
+            )
+        found.append(_aligned(own, layer, grids, obj))
+    if is_lazy(found[0]) and "last_stamp" in earlier.attrs:
+        seen = np.array([complex(*map(float, earlier.attrs["last_stamp"].split()))])
+    else:
+        seen = np.concatenate([np.ravel(last_seen(states)) for states in found])
+    _check_labels(request, grids.axis, np.zeros(len(seen), int), seen)
+    return found
+
+
+def _as_grid(table: Any, grids: Grids, entries: int) -> xr.Dataset:
+    """Lay out a result that was saved with a row for each cell."""
+    frame = saved.as_frame(table) if isinstance(table, xr.Dataset) else table
+    dims: list[Any] = ["variable"] * grids.stacked
+    dims += dict.fromkeys(d for layer in grids.layers.values() for d in layer.dims)
+    flat = frame if set(dims) <= set(frame.columns) else frame.reset_index()
+    if not set(dims) <= set(flat.columns) or (not dims and len(flat) != 1):
+        raise saved.other_series(f"it is not laid out along {dims}")
+    texts = (
+        flat.set_index(dims)[STATE.name].to_xarray()
+        if dims
+        else xr.DataArray(flat[STATE.name].iloc[0])
+    )
+    states = saved.from_text(texts.values.ravel(), entries).reshape(*texts.shape, entries)
+    return xr.Dataset({STATE.name: ((*texts.dims, saved.ENTRY), states)}, texts.coords, frame.attrs)
+
+
+def _check_variables(obj: Grid, earlier: xr.Dataset, grids: Grids) -> None:
+    new = [str(name) for name in grids.layers if name is not None]
+    if grids.stacked != ("variable" in earlier.dims and "variable" not in obj.dims):
+        raise saved.other_series("one came from a Dataset, and the other from a DataArray")
+    old = earlier["variable"].values.tolist() if grids.stacked else [earlier.attrs.get("variable")]
+    if new and None not in old and set(new) != set(old):
+        raise saved.other_series(
+            f"they are of {', '.join(new)}, and it is of {', '.join(map(str, old))}"
+        )
+    units = earlier["step"].attrs.get("units") if "step" in earlier else None
+    for layer in grids.layers.values():
+        if None not in (units, layer.units) and layer.units != units:
+            raise saved.other_series(f"they are in {layer.units}, and it is in {units}")
+
+
+def _aligned(state: xr.DataArray, layer: Layer, grids: Grids, obj: Grid) -> Any:
+    """Put the states in the order of a layer's cells, and check that those are the same cells."""
+    sizes = dict(zip(layer.dims, layer.values.shape[2:], strict=True))
+    had = {dim: size for dim, size in state.sizes.items() if dim != saved.ENTRY}
+    if had != sizes:
+        raise saved.other_series(f"their dimensions are {sizes}, and its are {had}")
+    for dim in sizes.keys() & state.indexes.keys() & obj.indexes.keys():
+        old, new = state.indexes[dim], obj.indexes[dim]
+        if not old.equals(new) and old.is_unique and ((rows := old.get_indexer(new)) >= 0).all():
+            state = state.isel({dim: rows})
+    for name in grids.coords.keys() & state.coords.keys():
+        if not _same_place(grids.coords[name], state[name].variable):
+            raise saved.other_series(f"the coordinate {name!r} differs")
+    return state.variable.transpose(*layer.dims, saved.ENTRY).data
+
+
+def _same_place(new: xr.Variable, old: xr.Variable) -> bool:
+    """Compare a coordinate. A lazy one is not read, and a lone date says when and not where."""
+    if is_lazy(new.data) or is_lazy(old.data) or set(new.dims) != set(old.dims):
+        return True
+    a, b = new.values.ravel(), old.transpose(*new.dims).values.ravel()
+    if not new.dims and (a.dtype.kind == "m" or is_date_like(pd.Index(a))):
+        return True
+    if a.dtype.kind == b.dtype.kind == "f" and a.dtype != b.dtype:
+        a, b = a.astype(np.float32), b.astype(np.float32)
+    return bool(
+        pd.Index(a, object).equals(pd.Index(b, object))
+        if a.dtype.kind in "OSUT"
+        else pd.Index(a).equals(pd.Index(b))
+    )

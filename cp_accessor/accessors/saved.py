@@ -1,0 +1,168 @@
+"""Read an earlier result of `monitor`: its settings, and the state of each series."""
+
+from __future__ import annotations
+
+import base64
+import binascii
+import contextlib
+import json
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..kernels.compile import Array
+from ..questions.monitor import FORMAT_VERSION, STATE
+
+ENTRY = "state_entry"  # the last dimension of a state
+
+#: What a setting is where the attrs leave it out.
+_SETTINGS = {
+    "start": None,
+    "alpha": None,
+    "horizon": None,
+    "direction": None,
+    "season": None,
+    "harmonics": 2,
+    "trend": False,
+    "nan_policy": None,
+    "min_obs": None,
+}
+PLACES = ("dim", "time", "by", "columns")
+
+
+def with_settings_of(given: dict[str, Any], obj: Any) -> dict[str, Any]:
+    """Complete a call's arguments from the result that it resumes; refuse any that differ."""
+    earlier = given["resume"]
+    if hasattr(earlier, "npartitions") and hasattr(earlier, "columns"):  # of dask.dataframe
+        given = given | {"resume": (earlier := earlier.compute())}
+    attrs = _attrs(earlier)
+    saved = {name: attrs.get(name, absent) for name, absent in _SETTINGS.items()}
+    saved["trend"] = bool(saved["trend"])
+    for name in saved.keys() & given.keys():
+        new, old = given[name], saved[name]
+        if not (_same_start(new, old) if name == "start" else new == old):
+            raise ValueError(
+                f"{name}={new!r} differs from the earlier result, which has {name}={old!r}. A "
+                "resumed monitor keeps its settings: leave it out, or start again without resume=."
+            )
+    places = json.loads(attrs.get("places", "{}"))
+    known = {name: names for name, names in places.items() if _has(obj, name, names)}
+    return known | {name: value for name, value in given.items() if value is not None} | saved
+
+
+def _attrs(earlier: Any) -> dict[str, Any]:
+    if not isinstance(earlier, pd.DataFrame | xr.Dataset):
+        raise NotAResultError(
+            "resume= takes an earlier result of monitor, a DataFrame or a Dataset; got "
+            f"{type(earlier).__name__}. Read a saved one with pandas.read_parquet or "
+            "xarray.load_dataset."
+        )
+    attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in earlier.attrs.items()}
+    version = attrs.get("format_version")
+    if version is not None and version != FORMAT_VERSION:
+        raise ValueError(
+            f"The earlier result has format_version {version!r}; this release of cp_accessor reads "
+            f"version {FORMAT_VERSION}. Use a newer release, or monitor the whole record again."
+        )
+    lacking = [f"attrs[{key!r}]" for key in ("format_version", "alpha") if key not in attrs]
+    if lacking := [f"the field {STATE.name!r}"] * (STATE.name not in earlier) + lacking:
+        raise NotAResultError(
+            f"resume= takes a whole result of monitor, but this one lacks {lacking[0]}. Parquet, "
+            "netCDF and zarr keep a result whole; CSV does not."
+        )
+    return attrs
+
+
+class NotAResultError(TypeError, ValueError):
+    """What was given as ``resume`` is not a result of `monitor`."""
+
+
+def _same_start(new: Any, old: str | None) -> bool:
+    if new is None or str(new) == old:
+        return True
+    for read in (float, pd.Timestamp):
+        with contextlib.suppress(ValueError, TypeError):
+            return bool(read(str(new)) == read(str(old)))
+    return False
+
+
+def _has(obj: Any, place: str, names: Any) -> bool:
+    """Tell whether the new values have the dimension or the columns that an earlier call named."""
+    if isinstance(obj, xr.DataArray | xr.Dataset):
+        return place == "dim" and (names in obj.dims or names in obj.coords)
+    known = [*getattr(obj, "columns", ()), *getattr(obj, "_meta", obj).index.names]
+    return place != "dim" and all(
+        n in known for n in (names if isinstance(names, list) else [names])
+    )
+
+
+def as_text(states: Array) -> Array:
+    """Write each row of states in base64, so that a table holds it in one column."""
+    rows = np.ascontiguousarray(states, "<f8")
+    return np.array([base64.b64encode(row).decode() for row in rows], object)
+
+
+def from_text(texts: Any, entries: int) -> Array:
+    """Read the rows that `as_text` wrote."""
+    try:
+        joined = b"".join(map(binascii.a2b_base64, texts))
+        return np.frombuffer(joined, "<f8").reshape(len(texts), entries)
+    except (ValueError, TypeError) as error:
+        raise damaged() from error
+
+
+def damaged() -> ValueError:
+    """Build the error for a state that cannot be the one that was written."""
+    return ValueError(
+        "The state of the earlier result is damaged, or does not fit its attrs. It must be saved "
+        "as it is, with no rounding or packing."
+    )
+
+
+def other_series(difference: str) -> ValueError:
+    """Build the error for new values that are not those of the earlier result's series."""
+    return ValueError(f"These are other series than those of the earlier result: {difference}.")
+
+
+def as_frame(result: xr.Dataset) -> pd.DataFrame:
+    """Turn a result into a table with a row for each series, from which it can still resume."""
+    if ENTRY in result.dims:
+        state = result[STATE.name].variable.transpose(..., ENTRY)
+        texts = as_text(state.values.reshape(-1, state.shape[-1])).reshape(state.shape[:-1])
+        result = result.assign({STATE.name: (state.dims[:-1], texts)})
+    alone = not result.sizes
+    frame = (
+        result.expand_dims(series=[result.attrs.get("variable", 0)]) if alone else result
+    ).to_dataframe()
+    frame = frame[frame[STATE.name].notna() & (frame[STATE.name] != "")]
+    frame.attrs = dict(result.attrs)
+    return frame
+
+
+def _key_candidates(frame: pd.DataFrame, names: list[Hashable | None]) -> Iterator[pd.Index]:
+    """List where a table may hold its series' keys: in its index, or in columns."""
+    if frame.index.nlevels == len(names):
+        named = len(names) > 1 and set(frame.index.names) == set(names) and None not in names
+        yield frame.index.reorder_levels(names) if named else frame.index  # type: ignore[attr-defined]
+    for columns in (names, list(frame.columns[: len(names)])):
+        if all(name in frame.columns for name in columns):
+            yield frame.set_index(columns).index
+
+
+def rows_of(frame: pd.DataFrame, index: pd.Index) -> tuple[pd.Index, Array]:
+    """Give the keys of an earlier table, and its row for each series of ``index``."""
+    unknown = index
+    for number, keys in enumerate(_key_candidates(frame, list(index.names))):
+        if keys.equals(index):
+            return keys, np.arange(len(index))
+        if keys.is_unique and index.is_unique:
+            rows = keys.get_indexer(index)
+            if (rows >= 0).all():
+                return keys, rows
+            unknown = unknown if number else index[rows < 0]
+    raise other_series(
+        f"it has no series {unknown[:1].tolist()[0]!r}" if len(unknown) else "none is given"
+    )

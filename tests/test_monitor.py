@@ -1,0 +1,316 @@
+"""What `monitor` finds: its definition, its level and delays, and awkward input."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from samples import DATA, after, ar1, grid, needs_data, never_compute, nile, noise
+
+from cp_accessor import ChangePointWarning
+from cp_accessor.accessors.saved import from_text
+from cp_accessor.kernels import watch
+
+PUBLIC = ["alarm", "alarm_at", "first_after", "step", "statistic", "n_history", "n_obs", "status"]
+quietly = pytest.mark.filterwarnings("ignore:The history itself")
+
+
+def watched(values, start, **settings):
+    return xr.DataArray(values, dims=["time", "series"]).cp.monitor(start, **settings)
+
+
+def shifted(n=120, at=80, size=4, seed=0):
+    return noise(n, seed=seed) + size * (np.arange(n) >= at)
+
+
+def literal(y, design, n, state):
+    """Judge one series, value by value, from a least-squares fit and the learnt noise."""
+    known = ~np.isnan(y)
+    past = known & (np.arange(len(y)) < n)
+    inverse = np.linalg.inv(design[past].T @ design[past])
+    residuals = y - design @ inverse @ design[past].T @ y[past]
+    phi, scale, centre, spread, skew = state[
+        [watch.PHI, watch.SCALE, watch.CENTRE, watch.SPREAD, watch.SKEW]
+    ]
+    previous, shocks, held, peak, found = state[watch.PREVIOUS], [0, 0], [], 0, None
+    charts = {drift: [] for drift in watch.DRIFTS}
+    for t in np.flatnonzero(known & ~past):
+        unit = np.sqrt(1 + design[t] @ inverse @ design[t])
+        shock = (residuals[t] / scale - phi * previous) / unit
+        capped = np.clip(shock, min(-watch.CAP, max(shocks)), max(watch.CAP, min(shocks)))
+        confirms = shock * shocks[1] > 0 and min(abs(shock), abs(shocks[1])) > watch.CONFIRMS
+        new, shocks = [(t, (capped * unit - centre) / spread)], [shocks[1], shock]
+        if abs(shock) > watch.WILD and not confirms:
+            held, new = new, []
+        else:
+            held, new, previous = [], held * bool(confirms) + new, phi * previous + capped * unit
+        for drift, stretch in charts.items():
+            stretch += new
+            if sum(score for _, score in stretch) / drift <= len(stretch):
+                stretch.clear()
+        evidence, fits = {1: 0, -1: 0}, {1: [], -1: []}
+        for drift, stretch in charts.items():
+            if stretch:
+                rows, scores = map(list, zip(*stretch, strict=True))
+                total, x, side = sum(scores), design[rows].sum(axis=0), np.sign(drift)
+                variance = len(rows) + x @ inverse @ x + max(skew * total / 3, 0)
+                evidence[side] = max(evidence[side], (len(rows) > 1) * abs(total) / variance**0.5)
+                own = residuals[rows]
+                fits[side].append((side * own.sum() / len(rows) ** 0.5, rows[0], own.mean()))
+        peak = max(peak, max(evidence.values()) / state[watch.THRESHOLD])
+        if peak >= 1 and found is None:
+            found = (t, *max(fits[max(evidence, key=evidence.get)])[1:])
+    return peak, found
+
+
+@quietly
+@pytest.mark.parametrize("designed", [False, True])
+def test_the_kernel_agrees_with_the_definition(designed):
+    times = 2000 + np.arange(140) / 17.3
+    values = ar1(140, 11, 0.4) + after(140, 110) * np.linspace(-9, 9, 11)
+    values[95], values[100:102, ::2] = 30, -12
+    values[noise(140, 11, seed=1) > 1.2] = np.nan
+    frame, design = pd.DataFrame(values, times), [np.ones(140)]
+    settings = {"season": "harmonic", "harmonics": 1, "trend": True} if designed else {}
+    if designed:
+        design += [times - 2000, np.sin(2 * np.pi * times), np.cos(2 * np.pi * times)]
+    result = frame.cp.monitor(times[80], horizon=60, **settings)
+    first = frame.iloc[:80].cp.monitor(horizon=60, **settings)
+    states = from_text(first.state, watch.layout(1, len(design) - 1)[-1])
+    assert 0 < result.alarm.sum() < 11
+    for j, row in result.iterrows():
+        peak, found = literal(values[:, j], np.transpose(design), 80, states[j])
+        assert row.statistic == pytest.approx(peak)
+        assert row.alarm == (found is not None)
+        if found:
+            assert (row.alarm_at, row.first_after) == (times[found[0]], times[found[1]])
+            assert row.step == pytest.approx(found[2])
+
+
+@quietly
+@pytest.mark.parametrize("phi", [0, 0.5, 0.8])
+@pytest.mark.parametrize("n", [50, 500])
+def test_false_alarms(n, phi):
+    assert 0.03 <= watched(ar1(2 * n, 3000, phi), n).alarm.mean() <= 0.075
+
+
+@quietly
+@pytest.mark.parametrize(
+    "settings",
+    [{"trend": True}, {"season": 12}, {"direction": "up"}, {"horizon": 10}, {"alpha": 0.2}],
+    ids=str,
+)
+def test_the_level_holds_in_the_first_horizon_and_bounds_the_next(settings):
+    horizon, alpha = settings.get("horizon", 100), settings.get("alpha", 0.05)
+    at = watched(ar1(100 + 2 * horizon, 3000, 0.3), 100, **settings).alarm_at.values - 100
+    assert 0.6 * alpha <= np.mean(at < horizon) <= 1.5 * alpha
+    assert np.mean(at >= horizon) <= 1.3 * alpha
+
+
+@quietly
+def test_skewed_and_slow_noise_raise_few_false_alarms():
+    assert watched(np.exp(noise(200, 2000)), 100).alarm.mean() < 0.06
+    slow = noise(2000, 300) + 0.5 * ar1(2000, 300, 0.9, seed=1)
+    assert watched(slow, 1000).alarm.mean() < 0.25
+
+
+@quietly
+@pytest.mark.parametrize(("size", "most"), [(1, 22), (2, 6), (40, 3)])
+def test_delays(size, most):
+    result = watched(noise(200, 1000) + size * after(200, 100), 100)
+    assert result.alarm_at.fillna(np.inf).median() - 99 <= most
+    assert abs(result.first_after.median() - 100) <= 1
+    assert result.step.median() == pytest.approx(size, rel=0.35)
+
+
+@quietly
+@pytest.mark.parametrize("where", [50, 100, 130])
+def test_one_spike_raises_no_alarm_and_hides_none(where):
+    values = ar1(200, 1000, 0.5)
+    spiked = values + 40 * (np.arange(200) == where)[:, None]
+    assert watched(spiked, 100).alarm.mean() < watched(values, 100).alarm.mean() + 0.01
+    assert watched(spiked + 3 * after(200, 150), 100).alarm.mean() > 0.99
+
+
+def test_direction():
+    frame = pd.DataFrame({"rise": shifted(), "fall": -shifted()})
+    assert frame.cp.monitor(60, direction="up").alarm.tolist() == [True, False]
+    assert frame.cp.monitor(60, direction="down").alarm.tolist() == [False, True]
+
+
+def test_an_alarm_does_not_depend_on_later_values():
+    series = pd.Series(shifted())
+    whole, fields = series.cp.monitor(60), ["alarm", "alarm_at", "first_after", "step"]
+    at = whole.alarm_at.item()
+    assert not series[:at].cp.monitor(60).alarm.item()
+    series[at + 1] = np.inf
+    for later in series[: at + 1], series:
+        pd.testing.assert_frame_equal(later.cp.monitor(60)[fields], whole[fields])
+
+
+LABELS = {
+    "months": (pd.date_range("1990", periods=240, freq="MS"), 12),
+    "periods": (pd.period_range("1990", periods=240, freq="Q"), 4),
+    "decimal years": (pd.Index(np.round(1990 + (np.arange(240) + 0.5) / 12, 3)), 12),
+    "year and month": (pd.Index([199001 + 100 * (i // 12) + i % 12 for i in range(240)]), 12),
+    "working days": (pd.bdate_range("2020", periods=240), 5),
+    "zoned hours": (pd.date_range("2021-03-22", periods=240, freq="h", tz="Europe/Oslo"), 12),
+    "composites": (
+        pd.DatetimeIndex(
+            [d for y in range(2000, 2011) for d in pd.date_range(str(y), periods=23, freq="16D")]
+        )[:240],
+        23,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LABELS)
+def test_absent_rows_do_not_shift_the_season(name):
+    labels, period = LABELS[name]
+    series = pd.Series(shifted(240, 200) + 30 * noise(period)[np.arange(240) % period], labels)
+    result = series.drop(labels[[7, 50, 51, 130, 131, 160]]).cp.monitor(labels[120], season=period)
+    assert labels[199] <= result.first_after.item() <= result.alarm_at.item() <= labels[206]
+
+
+def test_groups_keep_their_own_grids():
+    cycle = shifted(160, 130) + 20 * (np.arange(160) % 4)
+    table = pd.concat(
+        pd.DataFrame({"key": day, "y": cycle}, pd.date_range("2020", periods=160, freq=day))
+        for day in ("W-MON", "W-THU")
+    )
+    result = table.cp.monitor("2021-09", by="key", season=4)
+    assert ((result.alarm_at - result.first_after).dt.days <= 28).all()
+    assert (result.first_after.dt.strftime("%Y-%m") >= "2022-06").all()
+
+
+def test_seasons_that_cannot_be_told_or_were_not_seen_warn():
+    uneven = pd.Series(noise(80), np.cumsum(np.exp(noise(80, seed=1))))
+    with pytest.warns(ChangePointWarning, match="not on a regular grid"):
+        uneven.cp.monitor(season=4)
+    days = pd.Series(noise(200), pd.date_range("2020", periods=200))
+    with pytest.warns(ChangePointWarning, match="seasons that the history lacks"):
+        assert days.cp.monitor("2020-03-01", season="month").n_obs.item() == 60
+    with pytest.warns(ChangePointWarning, match="harmonic"):
+        assert days.cp.monitor(season="dayofyear").status.item() == "too_short"
+
+
+def test_a_trend_is_expected_to_go_on():
+    line = pd.Series(noise(200) + 0.1 * np.arange(200))
+    assert not line.cp.monitor(100, trend=True).alarm.item()
+    assert (line + 5 * (line.index >= 120)).cp.monitor(100, trend=True).first_after.item() == 120
+    with pytest.warns(ChangePointWarning, match="history itself"):
+        assert line.cp.monitor(100).history_changed.item()
+
+
+@pytest.mark.parametrize("settings", [{}, {"trend": True}, {"season": 4}], ids=str)
+def test_a_history_with_a_change_warns_even_among_many(settings):
+    values = noise(150, 200)
+    assert watched(values, 100, **settings).history_changed.sum() <= 2
+    values[50:, 7] += 4
+    with pytest.warns(ChangePointWarning, match="history itself") as caught:
+        assert watched(values, 100, **settings).history_changed[7]
+    assert len(caught) == 1
+
+
+def test_statuses():
+    rows, y = np.arange(120), shifted()
+    frame = pd.DataFrame(
+        {
+            "ok": y,
+            "empty": np.nan,
+            "too_short": np.where(rows < 55, np.nan, y),
+            "constant": np.where(rows < 60, 0.1, y),
+            "infinite": np.where(rows == 5, np.inf, y),
+        }
+    )
+    result = frame.cp.monitor(60)
+    assert result.status.tolist() == list(frame)
+    assert result.alarm.dtype == bool
+    assert result.alarm.tolist() == [True, False, False, False, False]
+    assert result.n_history.tolist() == [60, 0, 5, 60, 60]
+    assert result.n_obs.tolist() == [120, 0, 65, 120, 120]
+    assert result[["alarm_at", "first_after", "step", "statistic"]][1:].isna().all(axis=None)
+    pd.testing.assert_frame_equal(result[:1], frame[["ok"]].cp.monitor(60))
+    assert pd.Series(0.1 * rows).cp.monitor(60, trend=True).status.item() == "constant"
+    holed = frame.ok.where(rows != 70)
+    assert holed.cp.monitor(60, nan_policy="propagate").status.item() == "missing"
+    with pytest.raises(ValueError, match="missing values"):
+        holed.cp.monitor(60, nan_policy="raise")
+    assert frame.iloc[:, :0].cp.monitor(60).empty
+    assert (frame[:0].cp.monitor(60).status == "empty").all()
+
+
+def test_units_and_order_do_not_matter():
+    y = pd.Series(shifted())
+    frame = pd.DataFrame({"a": y, "b": y * 1e-12, "c": y * -1e12, "d": y + 1e8})
+    result = frame.sample(frac=1, random_state=0).cp.monitor(60)
+    np.testing.assert_allclose(result.statistic, result.statistic["a"], rtol=1e-5)
+    assert result.alarm_at.nunique() == 1
+
+
+def test_a_missing_value_code_warns():
+    with pytest.warns(ChangePointWarning, match="missing-value code"):
+        pd.Series(np.append(noise(60), [-999, 0, -999])).cp.monitor(60)
+
+
+def test_every_container_agrees():
+    import dask.dataframe as dd
+
+    cube = grid(120).where(noise(120, 4, 5, seed=1) < 1.3)
+    eager = cube.cp.monitor("2000")
+    assert eager.alarm[:2].all()
+    assert eager.step.attrs["units"] == "K"
+    table = cube.to_dataframe().reset_index()
+    with never_compute():
+        lazy = cube.chunk(time=25, lon=2).cp.monitor("2000")
+        frames = dd.from_pandas(table, 3).cp.monitor("2000", by=["lat", "lon"], time="time")
+    xr.testing.assert_identical(lazy.compute(), eager)
+    both = xr.Dataset({"tas": cube, "mean": cube.mean("lon")}).cp.monitor("2000")
+    xr.testing.assert_equal(both.sel(variable="tas", drop=True), eager)
+    long = table.cp.monitor("2000", by=["lat", "lon"])
+    pd.testing.assert_frame_equal(frames.compute().sort_index(), long)
+    wide = cube.to_series().unstack(["lat", "lon"]).cp.monitor("2000")
+    pd.testing.assert_frame_equal(wide, long)
+    for name in PUBLIC[:-1]:
+        np.testing.assert_array_equal(eager[name].values.ravel(), long[name])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"alpha": 5}, "alpha must be"),
+        ({"horizon": 0}, "horizon must be"),
+        ({"direction": "upward"}, "Did you mean 'up'"),
+        ({"season": 10**6}, "season must be"),
+        ({"harmonics": 3}, "pass both"),
+        ({"start": "1900"}, "leaves no history"),
+        ({"start": "2200"}, "long after the last label"),
+        ({"start": "soon"}, "not a label"),
+    ],
+)
+def test_bad_arguments_fail_at_the_call(arguments, message):
+    with never_compute(), pytest.raises(ValueError, match=message):
+        grid().chunk().cp.monitor(**{"start": "1980"} | arguments)
+
+
+def test_the_nile():
+    result = nile().cp.monitor(start=1896).iloc[0]
+    assert (result.first_after, result.n_history) == (1899, 25)
+    assert result.alarm_at <= 1908
+    with pytest.warns(ChangePointWarning, match="history itself"):
+        nile().cp.monitor(start=1930)
+
+
+@needs_data
+@quietly
+def test_felled_forests():
+    pines = pd.read_csv(DATA / "harvest_ndvi.csv", index_col=0).ndvi
+    at = pines.cp.monitor("2003", season="harmonic").alarm_at.item()
+    assert pd.Timestamp("2004-08-20") < at < pd.Timestamp("2004-12-01")
+    ndvi = xr.load_dataset(DATA / "grids" / "forest_ndvi.nc").ndvi
+    summers = ndvi.sel(time=ndvi.time.dt.month.isin([6, 7, 8, 9])).to_series().unstack(["y", "x"])
+    yearly = summers.groupby(summers.index.year).median()
+    fall = yearly.loc[[2019, 2020]] - yearly.loc[2018]
+    fall = fall.sub(fall.median(axis=1), axis=0)
+    alarm = ndvi.cp.monitor("2019", season="harmonic").alarm.to_series()
+    assert alarm[(fall < -0.15).any()].mean() >= 0.85
+    assert alarm[(fall.abs() < 0.03).all()].mean() <= 0.08

@@ -1,0 +1,227 @@
+"""A record that is monitored in pieces, through saved files, gives what one call gives."""
+
+import itertools
+import tempfile
+from pathlib import Path
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import after, ar1, never_compute
+
+from cp_accessor.accessors.saved import as_frame
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::cp_accessor.ChangePointWarning"),
+    pytest.mark.filterwarnings("ignore:Consolidated metadata"),
+    pytest.mark.filterwarnings("ignore:The data type .* does not have a Zarr V3 specification"),
+]
+STORED = Path(__file__).with_name("data")
+N, START = 100, 60
+MONTHS = pd.date_range("2001", periods=N, freq="MS", name="time")
+SETTINGS = [
+    {},
+    {"season": 12, "direction": "down", "horizon": 7},
+    {"season": "month", "alpha": 0.1, "nan_policy": "propagate"},
+    {"season": "harmonic", "harmonics": 1, "trend": True},
+]
+
+
+def record(seed=0, labels=MONTHS):
+    """Six series: a fall, a spike before a fall, gaps, a late infinity, a constant, a late one."""
+    values = ar1(N, 6, 0.3, seed=seed) - 5 * after(N, 80) * [1, 1, 1, 0, 0, 0]
+    values[70, 1], values[3::7, 2], values[90, 3] = 40, np.nan, np.inf
+    values[:, 4], values[:65, 5] = 1, np.nan
+    return pd.DataFrame(values, labels, pd.Index(list("abcdef"), name="site"))
+
+
+def as_grid(frame):
+    return xr.DataArray(frame.rename_axis("time"), name="flow", attrs={"units": "m3 s-1"})
+
+
+def as_long(frame):
+    return frame.melt(ignore_index=False).dropna().reset_index()
+
+
+def through(result, kind):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"saved.{kind}")
+        if kind == "parquet":
+            result.to_parquet(path)
+            return pd.read_parquet(path)
+        (result.to_netcdf if kind == "nc" else result.to_zarr)(path)
+        return xr.load_dataset(path, engine="netcdf4" if kind == "nc" else "zarr")
+
+
+def assert_same(left, right):
+    if isinstance(left, xr.Dataset):
+        xr.testing.assert_identical(left, right)
+    else:
+        pd.testing.assert_frame_equal(left, right, check_exact=True)
+        assert left.attrs == right.attrs
+
+
+@settings(max_examples=12)
+@given(
+    st.integers(0, 99),
+    st.sampled_from(SETTINGS),
+    st.sampled_from(["wide", "long", "nc", "zarr"]),
+    st.sets(st.integers(66, N - 1), max_size=2),
+    st.sampled_from([69, 70, 79, 80, 81]),
+)
+def test_any_pieces_give_what_one_call_gives(seed, own, kind, cuts, single):
+    frame, cuts = record(seed).drop(MONTHS[[10, 75]]), sorted({*cuts, single, single + 1})
+    shape = {"wide": lambda f: f, "long": as_long}.get(kind, as_grid)
+    own = own | {"start": MONTHS[START]} | ({"by": "site"} if kind == "long" else {})
+    result = shape(frame[: cuts[0]]).cp.monitor(**own)
+    for first, stop in itertools.pairwise([*cuts, N]):
+        saved = through(result, kind if kind in ("nc", "zarr") else "parquet")
+        result = shape(frame[first:stop]).cp.monitor(resume=saved)
+    assert_same(result, shape(frame).cp.monitor(**own))
+
+
+@pytest.mark.parametrize("own", SETTINGS, ids=str)
+def test_one_value_at_a_time_with_a_state_that_does_not_grow(own):
+    frame = record()
+    result = first = frame[:START].cp.monitor(MONTHS[START], **own)
+    for i in range(START, N):
+        result = frame[i : i + 1].cp.monitor(resume=result)
+    assert_same(result, frame.cp.monitor(MONTHS[START], **own))
+    assert result.alarm.iloc[:2].all()
+    assert result.state.str.len().equals(first.state.str.len())
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2021-03-26", periods=N, freq="h", tz="Europe/Oslo"),
+        pd.date_range("2021", periods=N, freq="7ns"),
+        pd.DatetimeIndex(np.arange(N).astype("m8[D]") + np.datetime64("2300-01-01", "s")),
+        pd.period_range("1900", periods=N, freq="Q"),
+        pd.timedelta_range(0, periods=N, freq="90min"),
+        pd.Index(2**60 + np.arange(N)),
+        pd.Index(1900.25 + np.arange(N)),
+        xr.date_range("0850", periods=N, freq="MS", calendar="360_day"),
+    ],
+    ids=lambda labels: f"{labels.dtype}",
+)
+def test_labels_from_an_earlier_call_keep_their_type(labels):
+    frame = record(labels=labels)
+    expected = record(labels=range(N)).cp.monitor(START).loc["a"]
+    result = frame.iloc[81:].cp.monitor(resume=frame.iloc[:81].cp.monitor(labels[START]))
+    assert result.first_after["a"] == labels[expected.first_after]
+    assert expected.first_after < 81 <= expected.alarm_at
+    assert result.alarm_at["a"] == labels[expected.alarm_at]
+    assert result.last_seen["a"] == labels[-1]
+    assert pd.isna(result.alarm_at["e"])
+    if isinstance(labels, xr.CFTimeIndex) or isinstance(labels.dtype, np.dtype):
+        cube = as_grid(frame)
+        earlier = cube[:81].cp.monitor(labels[START])
+        assert_same(cube[81:].cp.monitor(resume=earlier), cube.cp.monitor(labels[START]))
+
+
+def test_resuming_stays_lazy(tmp_path):
+    cube = as_grid(record())
+    both = xr.Dataset({"mean": cube[:, 0].drop_vars("site"), "flow": cube})
+    both.isel(time=slice(70)).cp.monitor("2006").to_zarr(tmp_path / "saved.zarr")
+    earlier, new = xr.open_zarr(tmp_path / "saved.zarr"), both.isel(time=slice(70, None))
+    with never_compute():
+        results = [own.cp.monitor(resume=earlier) for own in (new, new.chunk(time=9, site=4))]
+        with pytest.raises(ValueError, match="already been seen"):
+            both.isel(time=slice(69, None)).chunk().cp.monitor(resume=earlier)
+    for result in results:
+        assert_same(result.compute(), both.cp.monitor("2006"))
+
+
+def test_dask_frames_resume():
+    table = as_long(record())
+    early = table.time < "2007"
+    earlier = dd.from_pandas(table[early], 3).cp.monitor("2006", time="time", by="site")
+    result = dd.from_pandas(table[~early], 2).cp.monitor(resume=earlier)
+    whole = table.cp.monitor("2006", time="time", by="site")
+    pd.testing.assert_frame_equal(result.compute().sort_index(), whole, check_index_type=False)
+
+
+def test_series_are_matched_by_name_in_any_container():
+    frame, cube = record(), as_grid(record())
+    table, grid = frame[:70].cp.monitor("2006"), cube[:70].cp.monitor("2006")
+    flat = through(table.reset_index(), "parquet")
+    for earlier in table, grid, flat, through(as_frame(grid), "parquet"):
+        result = frame.iloc[70:, ::-1].cp.monitor(resume=earlier)
+        assert result.state.tolist() == frame.cp.monitor("2006").state.tolist()
+        turned = cube[70:, ::-1].cp.monitor(resume=earlier)
+        xr.testing.assert_equal(turned.sortby("site"), cube.cp.monitor("2006"))
+
+
+def test_a_lone_time_no_labels_no_name_and_no_rows():
+    cube, series = as_grid(record()), record().a
+    earlier = cube[:70].cp.monitor("2006")
+    assert_same(cube[70].cp.monitor(resume=earlier), cube[:71].cp.monitor("2006"))
+    assert_same(cube[:0].cp.monitor(resume=earlier), earlier)
+    bare = cube.drop_vars("time")
+    assert_same(bare[70:].cp.monitor(resume=bare[:70].cp.monitor(60)), bare.cp.monitor(60))
+    earlier = series[:70].cp.monitor("2006")
+    assert_same(series[70:].rename(None).cp.monitor(resume=earlier), series.cp.monitor("2006"))
+    assert_same(series[:0].cp.monitor(resume=earlier), earlier)
+
+
+def test_a_station_may_report_late():
+    table = as_long(record())
+    early = table.time < np.where(table.site == "a", MONTHS[65], MONTHS[75])
+    earlier = table[early].cp.monitor("2006", by="site")
+    assert_same(table[~early].cp.monitor(resume=earlier), table.cp.monitor("2006", by="site"))
+    with pytest.raises(ValueError, match="2006-06-01 of the series 'b' has already been seen"):
+        table[table.time >= MONTHS[65]].cp.monitor(resume=earlier)
+
+
+@pytest.mark.parametrize("shape", [lambda frame: frame, as_grid], ids=["table", "grid"])
+def test_what_does_not_continue_the_earlier_result_is_refused(shape):
+    frame = record()
+    earlier, new = shape(frame[:70]).cp.monitor("2006", alpha=0.01, trend=True), frame[70:]
+    assert shape(new).cp.monitor(MONTHS[START], 0.01, resume=earlier).attrs["trend"]
+
+    def refused(message, values=new, resume=earlier, **own):
+        with pytest.raises(ValueError, match=message):
+            shape(values).cp.monitor(resume=resume, **own)
+
+    refused("2006-10-01 has already been seen.* runs to 2006-10-01", frame[69:])
+    refused("other series", new.rename(columns={"a": "z"}))
+    refused("other series", new.iloc[:, 1:])
+    refused("labels are of type int64", new.set_axis(range(30)))
+    for name, value in {"alpha": 0.05, "trend": False, "season": 12, "start": "2005"}.items():
+        refused(f"{name}=.* differs from the earlier result", **{name: value})
+    refused("whole history must come", frame[50:], shape(frame[:50]).cp.monitor("2006"))
+    refused("lacks the field 'state'", resume=shape(frame).cp.monitor()[["alarm"]])
+    refused("got str", resume="saved.nc")
+    for name, value, message in [("format_version", 2, "version 2"), ("trend", 0, "damaged")]:
+        changed = earlier.copy()
+        changed.attrs[name] = value
+        refused(message, resume=changed)
+
+
+def test_another_variable_place_or_unit_is_refused():
+    cube = as_grid(record())
+    earlier = cube[:70, 0].cp.monitor("2006")
+    for other in cube[70:, 1], cube[70:, 0].rename("rain"), cube[70:, 0].assign_attrs(units="l/s"):
+        with pytest.raises(ValueError, match="other series"):
+            other.cp.monitor(resume=earlier)
+
+
+@pytest.mark.parametrize("name", ["monitor-version-1.nc", "monitor-version-1.parquet"])
+def test_files_of_version_1_still_resume(name):
+    """They hold the first 81 months of `record`. Never write them again: add a version."""
+    new = record()[81:]
+    if name.endswith("nc"):
+        result = as_grid(new).cp.monitor(resume=xr.load_dataset(STORED / name)).drop_vars("state")
+        result = result.to_dataframe()
+    else:
+        result = new.cp.monitor(resume=pd.read_parquet(STORED / name))
+    assert result.alarm.tolist() == [True, True, True, False, False, False]
+    assert result.n_obs.tolist() == [100, 100, 86, 90, 100, 35]
+    assert (result.first_after["b"], result.alarm_at["b"]) == (MONTHS[80], MONTHS[82])
+    assert result.step["b"] == pytest.approx(-4.897861)
+    assert result.statistic["b"] == pytest.approx(1.977590)
