@@ -171,6 +171,11 @@ def test_a_grid_is_drawn_in_its_own_projection():
     assert plot_map(result, "step", projection=False).get_aspect() == 1
 
 
+def test_a_raster_without_its_mapping_keeps_square_cells():
+    assert plot_map(changed(("y", "x"), y=[40, 20], x=[0, 20, 40]), "step").get_aspect() == 1
+    assert plot_map(changed(("y", "x"), y=[2, 1], x=[0, 20, 40]), "step").get_aspect() == "auto"
+
+
 def test_each_variable_and_member_gets_a_panel():
     data = xr.Dataset({"tas": grid(), r"$\pr$": 10 * grid().assign_attrs(units="mm")})
     axes = plot_map(data.cp.test(), projection=False)
@@ -199,3 +204,12 @@ def test_a_classification_shows_shapes_the_year_of_jumps_and_slopes():
     assert years[2:].count() == 0
     np.testing.assert_allclose(painted(slope)[1][2], 1, atol=0.15)
     np.testing.assert_allclose(painted(plot_map(result, "year_of_bend"))[1][2], 1981, atol=3)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_a_map_of_alarms_shows_their_dates(calendar):
+    result = grid(calendar=calendar).cp.monitor("1975", alpha=0.01)
+    dates = painted(plot_map(result, projection=False)[0])[1]
+    np.testing.assert_array_equal(~dates.mask, result.alarm)
+    years = [int(str(label)[:4]) for label in result.alarm_at.values[:2].ravel()]
+    np.testing.assert_allclose(dates[:2].ravel(), years)

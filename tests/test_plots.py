@@ -106,6 +106,20 @@ def test_plot_refuses_what_does_not_go_with_classify(given):
         nile().cp.plot(classify=True, **given)
 
 
+def test_a_monitored_series_and_panel_show_the_alarm():
+    alarm = nile().cp.monitor(1896).alarm_at.item()
+    for ax in (nile().cp.plot(monitor=1896), nile().to_xarray().cp.plot(monitor=True, start=1896)):
+        render(ax)
+        assert drawn(ax, "alarm")[0].get_xdata()[0] == alarm
+        assert ax.get_title().startswith(f"alarm at {alarm}")
+    with pytest.raises(ValueError, match="resume"):
+        nile().cp.plot(monitor=1896, resume=nile().cp.monitor(1896))
+    ax = plot_panel(pd.DataFrame({"a": nile(), "b": -nile(), "c": 1.0}).cp.monitor(1896))
+    assert ax.get_title() == "2 of 2 monitored series raised an alarm"
+    bars = [(bar.get_center()[0], bar.get_height()) for bar in ax.patches if bar.get_height()]
+    assert bars == [(alarm, 1), (alarm, -1)]
+
+
 def test_a_classified_panel_counts_each_shape():
     for result in (shapes().cp.classify(), shapes().to_xarray().cp.classify(dim="year")):
         ax = plot_panel(result)

@@ -509,6 +509,7 @@ class ChangePointAccessor:
         *,
         segment: bool = False,
         classify: bool = False,
+        monitor: Any = None,
         path: bool = False,
         ci: float | None = 0.95,
         ax: Any = None,
@@ -524,6 +525,9 @@ class ChangePointAccessor:
             Draw every change that `segment` finds instead; with ``kind="slope"``, straight pieces.
         classify : bool, default False
             Draw the shape that `classify` finds instead.
+        monitor : label, optional
+            Draw what `monitor` finds from this label on instead: the history, the evidence and
+            the alarm. True takes the label from ``start``.
         path : bool, default False
             Add the method's `path` on a second scale, with the threshold for ``alpha`` if the
             statistic is the path's highest point. The default test's path is drawn as a running
@@ -549,10 +553,12 @@ class ChangePointAccessor:
         'flow'
         """
         from ..accessors.request import Request
-        from ..plotting import changes, shapes
+        from ..plotting import changes, monitored, shapes
         from ..plotting.series import plot_series
 
-        asked = [name for name, on in (("segment", segment), ("classify", classify)) if on]
+        watched = monitor is not None and monitor is not False
+        wanted = {"segment": segment, "classify": classify, "monitor": watched}
+        asked = [name for name, on in wanted.items() if on]
         if len(asked) > 1:
             raise ValueError(f"plot answers one question at a time; got {' and '.join(asked)}.")
         task = asked[0] if asked else "test"
@@ -561,8 +567,13 @@ class ChangePointAccessor:
         if task not in ("test", "segment") and method != "self_normalized":
             raise ValueError(f"{task}= has a test of its own, and takes no method.")
         given = arguments | {"ci": ci} | ({} if asked else {"method": method})
+        if watched:
+            if given.pop("ci") not in (0.95, None) or given.get("resume") is not None:
+                raise ValueError("plot(monitor=) draws a whole record, without ci= or resume=.")
+            if monitor is not True and given.setdefault("start", monitor) != monitor:
+                raise ValueError("monitor= is the start; pass start= only with monitor=True.")
         bound = inspect.signature(getattr(self, task)).bind(**given)
         bound.apply_defaults()
         request = Request.of(self._obj, task, bound.arguments)
-        picture = {"classify": shapes}.get(task, changes)
+        picture = {"classify": shapes, "monitor": monitored}.get(task, changes)
         return plot_series(self._obj, request, picture.draw, path, ax)

@@ -85,7 +85,7 @@ class Canvas:
     @property
     def on_earth(self) -> bool:
         """Whether distances across and up the map can be compared."""
-        return self.places.geographic or self.places.mapping is not None
+        return self.places.geographic or self.places.planar or self.places.mapping is not None
 
     @property
     def aspect(self) -> float:

@@ -83,7 +83,8 @@ def plot_panel(result: Any, *, ax: Any = None, bins: int = 40) -> Any:
         _legend(ax, groups)
     ax.axhline(0, color="black", lw=0.6)
     ax.yaxis.set(
-        major_locator=ticker.MaxNLocator(integer=True), major_formatter=lambda v, _: f"{abs(v):.0f}"
+        major_locator=ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]),
+        major_formatter=lambda v, _: f"{abs(v):.0f}",
     )
     xlabel, ylabel = (
         ("time of the alarm", "alarms")

@@ -35,6 +35,7 @@ class Places:
     coordinates: tuple[xr.DataArray, xr.DataArray]  # as the result has them
     geographic: bool  # x and y are longitude and latitude
     mapping: dict[str, Any] | None = None  # the CF grid mapping that x and y are in
+    planar: bool = False  # x and y are distances in one unit, though no mapping may say where
 
 
 def numbers(coordinate: xr.DataArray) -> Array | None:
@@ -145,9 +146,20 @@ def locate(
         places = on_the_globe(places)
     elif mapping is not None and _is_projected(across, "x") and _is_projected(up, "y"):
         places = _in_mapping(places, mapping, projected)
+    elif _is_projected(across, "x") and _is_projected(up, "y") and len(dims) == 2:
+        places = replace(places, planar=_square_cells(result, across, up))
     if not (np.isfinite(places.x).any() and np.isfinite(places.y).any()):
         raise ValueError(f"The coordinates {across.name!r} and {up.name!r} give no positions.")
     return places
+
+
+def _square_cells(result: xr.Dataset, *pair: xr.DataArray) -> bool:
+    """Tell a raster whose mapping was left behind, as when one variable is taken from a file."""
+    if not all(c.name in result.coords and c.size > 1 for c in pair):
+        return False
+    width, height = (np.median(np.abs(np.diff(c.values.astype(float)))) for c in pair)
+    units = {str(c.attrs.get("units")) for c in pair}
+    return len(units) == 1 and bool(np.isclose(width, height, rtol=0.01))
 
 
 def _positions(coordinate: xr.DataArray, values: Array | None) -> Array:

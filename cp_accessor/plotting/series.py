@@ -69,6 +69,10 @@ def _from_pandas(obj: Any, request: Request) -> list[_Series]:
     return found
 
 
+def _short(label: Any) -> str:
+    return str(float(f"{label:.7g}") if isinstance(label, np.floating) else label)
+
+
 def _from_xarray(obj: Any, request: Request) -> list[_Series]:
     grids, question = find_grids(obj, request), request.questions[0]
     _refuse_count(sum(math.prod(f.values.shape[2:]) for f in grids.layers.values()), "sel or isel")
@@ -80,7 +84,8 @@ def _from_xarray(obj: Any, request: Request) -> list[_Series]:
         for i, index in enumerate(np.ndindex(source.shape)):
             places = zip(field.dims, index, strict=True)
             place = ", ".join(
-                f"{d} {grids.coords[d].values[k] if d in grids.coords else k!s}" for d, k in places
+                f"{d} {_short(grids.coords[d].values[k]) if d in grids.coords else k}"
+                for d, k in places
             )
             label = f"{with_units('value' if name is None else name, field.units)}\n{place}".strip()
             found.append(_Series(label, axis, _alone(source, i, len(axis)), job))
@@ -118,7 +123,8 @@ def plot_series(obj: Any, request: Request, draw: Callable[..., str], path: bool
     for own in axes:
         handles, labels = own.get_legend_handles_labels()
         keys |= {k: v for k, v in zip(labels, handles, strict=True) if k not in keys}
-    axes[0].legend(keys.values(), keys, fontsize="small", ncols=2, framealpha=0.7)
+    place = "lower left" if "alarm" in results[0] else "best"  # beside the strip of evidence
+    axes[0].legend(keys.values(), keys, loc=place, fontsize="small", ncols=2, framealpha=0.7)
     return axes[0] if len(axes) == 1 else axes
 
 
