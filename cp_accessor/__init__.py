@@ -12,6 +12,7 @@ from .status import CALIBRATIONS, SHAPES, STATUSES
 
 if TYPE_CHECKING:
     from .api.plain import ArrayResult, run_test
+    from .io.reading import read
     from .methods.registry import list_methods, register
     from .plotting.maps import plot_map
     from .plotting.panel import plot_panel
@@ -29,6 +30,7 @@ __all__ = [
     "list_methods",
     "plot_map",
     "plot_panel",
+    "read",
     "register",
     "run_test",
 ]
@@ -37,6 +39,7 @@ __all__ = [
 _HOMES = {
     "ArrayResult": "api.plain",
     "run_test": "api.plain",
+    "read": "io.reading",
     "list_methods": "methods.registry",
     "register": "methods.registry",
     "plot_map": "plotting.maps",

@@ -4,34 +4,49 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-from pathlib import Path
+import re
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..io.formats import find_paths
 from ..methods.registry import built_in
 from ..questions.corrections import PROCEDURES
 
-#: Flags that go to `test` or `segment` under the same name.
-SHARED = (
-    *("alpha", "calibration", "n_resamples", "rng", "correction", "season", "trend", "x", "lags"),
-    *("ci", "nan_policy", "min_obs", "threads", "progress", "max_changes"),
+#: Flags that go to the accessor's method under the same name.
+ASKING = (
+    *("alpha", "calibration", "n_resamples", "rng", "correction", "season", "harmonics", "trend"),
+    *("x", "lags", "ci", "nan_policy", "min_obs", "threads", "progress", "max_changes"),
+    *("min_step", "horizon", "direction", "method"),
 )
+#: Flags that go to `read` under the same name.
+READING = (
+    *("columns", "time", "by", "x", "sel", "resample", "min_coverage", "na_values", "keep_codes"),
+    *("stack_months", "sep", "decimal", "encoding", "dayfirst", "header", "sheet", "group"),
+    *("overlap", "members"),
+)
+_SWITCHES = ("joint", "guard")  # options of methods that need no value
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # So that --na-values takes -1e30 and -99,9.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see --help)")
 
 
 def option_names() -> list[str]:
     """List the options of all built-in methods."""
-    return list(
-        dict.fromkeys(name for method in built_in().values() for name in method.option_names)
-    )
+    names = (name for method in built_in().values() for name in method.option_names)
+    return [name for name in dict.fromkeys(names) if name not in ASKING]
 
 
 def _value(text: str) -> Any:
     """Read a number, a list of numbers with commas, or else a word."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     parts: list[Any] = text.split(",")
     for kind in (int, float):
         with contextlib.suppress(ValueError):
@@ -39,11 +54,18 @@ def _value(text: str) -> Any:
     return text
 
 
+def _names_files(text: Any) -> bool:
+    try:
+        return bool(find_paths(str(text)))
+    except (OSError, ValueError):
+        return False
+
+
 def parse(argv: list[str] | None) -> argparse.Namespace:
     """Read the command line."""
     parser = _Parser(
         prog="cp-accessor",
-        description="Did these series change, when, and how sure are we?",
+        description="Did these series change, how, when, and how sure are we?",
         epilog="Example: cp-accessor 'tas_*.nc' --season month --trend -o result.nc --plot map.png",
     )
     add = parser.add_argument
@@ -51,7 +73,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         "files",
         nargs="*",
         metavar="FILE",
-        help="netCDF (several, or a glob), zarr, CSV or text, Parquet, Excel",
+        help="CSV or text, Excel, Parquet, netCDF, zarr, GRIB, GeoTIFF; several, or a glob",
     )
     add(
         "-o",
@@ -60,12 +82,13 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         help="write the result: .nc, .zarr, .csv, .tsv, .parquet or .xlsx",
     )
     add("--plot", metavar="PNG", help="draw the series, a map or a panel: .png, .pdf or .svg")
+    add("--overwrite", action="store_true", help="let -o replace what is not an earlier result")
     add("--list-methods", action="store_true", help="list the tests and stop")
     add("--version", action="version", version=f"cp-accessor {__version__}")
 
     names: dict[str, Any] = {"metavar": "NAME", "action": "extend", "nargs": "+"}
     add = parser.add_argument_group("where the series are").add_argument
-    add("--var", "--columns", **names, help="variables or columns to test (default: all numeric)")
+    add("--var", "--columns", **names, dest="columns", help="variables or columns (default: all)")
     add(
         "--time",
         "--dim",
@@ -74,24 +97,43 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     add("--by", **names, help="columns that tell the series of a long table apart")
 
-    add = parser.add_argument_group("the question").add_argument
-    add("--method", **names, help="default: self_normalized")
-    add("--segment", action="store_true", help="find every change instead of testing for one")
+    add("--sel", **names | {"metavar": "NAME=FROM:TO"}, help="such as lat=40:60 time=1950: site=a,b")
+    add("--resample", metavar="RULE", help="test means: YS (years), YS-OCT, QS-DEC, MS, D")
+    add(
+        "--min-coverage",
+        type=float,
+        metavar="SHARE",
+        help="of a period that --resample needs (default: 0.8; 0 keeps incomplete years)",
+    )
+    add("--group", metavar="NAME", help="the group of a netCDF or zarr file (default: all)")
+    add("--members", action="store_true", help="test each file by itself, as scenarios or runs")
+    add("--overlap", choices=["first", "last"], help="which file holds where several disagree")
+
+    add = parser.add_argument_group("the question (default: is there one change?)").add_argument
+    add("--classify", action="store_true", help="is it a trend, a bend or a step?")
+    add("--segment", action="store_true", help="find every change; --kind level, slope or variance")
+    add("--monitor", metavar="START", help="watch the values from this label on")
+    add("--resume", metavar="FILE", help="go on watching from a saved result of --monitor")
+    add("--method", **names, help="the test (default: self_normalized)")
     add("--max-changes", type=int, metavar="N", help="with --segment (default: 20)")
+    add("--min-step", type=float, metavar="SIZE", help="with --segment: the least that matters")
+    add("--horizon", type=int, metavar="N", help="with --monitor: values that --alpha holds for")
+    add("--direction", metavar="NAME", help="with --monitor: both (default), up or down")
     add("--alpha", type=float, help="the significance level (default: 0.05)")
     add(
         "--correction",
         metavar="NAME",
         help=f"adjust for the number of series: {', '.join(PROCEDURES)}",
     )
-    add("--season", type=_value, help="month, dayofyear or a period in steps")
+    add("--season", type=_value, help="month, dayofyear, harmonic or a period in steps")
+    add("--harmonics", type=int, metavar="N", help="with --season harmonic (default: 2)")
     add(
         "--trend", action="store_true", default=None, help="ask for a change beyond a straight line"
     )
     add("--x", **names, help="covariates")
     add("--lags", type=int, metavar="N", help="own lags as covariates")
     add("--ci", type=float, metavar="LEVEL", help="an interval for the date, such as 0.95")
-    add("--calibration", metavar="NAME", help="ar1, iid, asymptotic, wild or wild_ar1")
+    add("--calibration", metavar="NAME", help="ar1, red (slow noise), iid, asymptotic, wild, wild_ar1")
     add("--n-resamples", type=int, metavar="N", help="for the wild bootstrap (default: 1999)")
     add("--rng", "--seed", type=int, metavar="SEED", help="seeds the bootstrap")
     add("--nan-policy", metavar="NAME", help="omit (default), propagate or raise")
@@ -101,8 +143,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 
     add = parser.add_argument_group("options of the methods (see --list-methods)").add_argument
     for name in option_names():
-        bare: dict[str, Any] = {"nargs": "?", "const": True} if name == "joint" else {}
+        bare: dict[str, Any] = {"nargs": "?", "const": True} if name in _SWITCHES else {}
         add(f"--{name.replace('_', '-')}", type=_value, metavar="VALUE", **bare)
+    add("--no-guard", action="store_false", default=None, dest="guard", help="the paper's test alone")
 
     add = parser.add_argument_group("reading tables (all detected by default)").add_argument
     add(
@@ -110,9 +153,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         metavar="TEXT",
         action="extend",
         nargs="+",
-        default=[],
         help="further codes for a missing value",
     )
+    add("--keep-codes", action="store_true", help="keep codes such as -999 as numbers")
     add("--sep", metavar="CHAR", help="the separator: a character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
@@ -139,9 +182,11 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 
     arguments = parser.parse_args(argv)
     for values in vars(arguments).values() if not arguments.files else ():
-        if isinstance(values, list) and len(values) > 1 and Path(values[-1]).exists():
+        if isinstance(values, list) and len(values) > 1 and _names_files(values[-1]):
             arguments.files = [values.pop()]  # a flag that takes a list has taken the file too
             break
+    if arguments.overwrite and arguments.output is None:
+        parser.error("--overwrite needs -o")
     if not arguments.files and not arguments.list_methods:
         parser.error("name a FILE to test")
     return arguments

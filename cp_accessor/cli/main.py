@@ -6,31 +6,44 @@ import argparse
 import contextlib
 import os
 import re
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+import dask
 import xarray as xr
 
 from ..errors import ChangePointWarning, require
+from ..io import results, targets
+from ..io.formats import find_paths
+from ..io.reading import read
 from ..methods.registry import list_methods
 from ..progress import watched
-from . import inputs, outputs
-from .arguments import SHARED, option_names, parse
-from .summary import printable, summarise
+from .arguments import ASKING, READING, option_names, parse
+from .calls import Call, question_of
+from .figures import PICTURES, draw
+from .summary import summarise, what_was_read
+
+_SPELLED = {"--dayfirst False": "--monthfirst", "--guard False": "--no-guard", "--columns": "--var"}
 
 
 def _in_flags(message: object) -> str:
     """Put a message on one line, with the flags for the keywords that it names."""
-    keywords = "|".join([*SHARED, *option_names(), "method", "by", "time", "dim", "columns"])
+    keywords = "|".join([*ASKING, *READING, *option_names(), "dim", "overwrite", "resume"])
 
     def flag(match: re.Match[str]) -> str:
-        value = (match[2] or "").strip("'\"")
-        return f"--{match[1].replace('_', '-')} {'' if value == 'True' else value}".strip()
+        name, value = f"--{match[1].replace('_', '-')}", (match[2] or "").strip("'\"")
+        value = repr(value) if re.search(r"[<>*;|&$ ]", value) else value
+        text = f"{_SPELLED.get(name, name)} {'' if value == 'True' else value}".strip()
+        return _SPELLED.get(text, text)
 
-    pattern = rf"(?<![\w'])({keywords})=('[^']*'|\"[^\"]*\"|[\w.]*\w)?"
-    return printable(" ".join(re.sub(pattern, flag, str(message)).split()))
+    pattern = rf"(?<![\w'/])({keywords})=('[^']*'|\"[^\"]*\"|[\w.]*\w)?"
+    text = re.sub(r"(?:\.cp\.)?\b(classify|segment)\(\)", r"--\1", str(message))
+    return results.printable(" ".join(re.sub(pattern, flag, text).split()))
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -40,49 +53,37 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
         print(f"cp-accessor: warning: {text}", file=sys.stderr)
 
 
-def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Collect the flags that were given, as keywords of `test` or `segment`."""
-    given = {name: getattr(arguments, name) for name in (*SHARED, *option_names(), "method")}
-    given = {name: value for name, value in given.items() if value is not None}
-    if "method" in given and len(given["method"]) == 1:
-        given["method"] = given["method"][0]
-    for_test = {"method", "correction", "n_resamples", "lags", *option_names()} - {"kind"}
-    for name in sorted(given.keys() & (for_test if arguments.segment else {"max_changes"})):
-        raise ValueError(
-            f"{name}= {'does not go with' if arguments.segment else 'needs'} --segment."
-        )
-    return given
-
-
-def _compute(result: Any, arguments: argparse.Namespace) -> Any:
-    if not isinstance(result, xr.Dataset):
-        return result
+def _compute(lazy: tuple[Any, ...], arguments: argparse.Namespace) -> tuple[Any, ...]:
+    if not isinstance(lazy[0], xr.Dataset):
+        return lazy
     from tqdm import tqdm
     from tqdm.dask import TqdmCallback
 
     shown = watched() if arguments.progress is None else arguments.progress
     bar = TqdmCallback(tqdm_class=tqdm, desc="cp-accessor", delay=0 if arguments.progress else 1)
     with bar if shown else contextlib.nullcontext():
-        return result.compute(num_workers=arguments.threads)
+        return tuple(dask.compute(*lazy, num_workers=arguments.threads))
 
 
-def _figure(data: Any, result: Any, keywords: dict[str, Any], segment: bool) -> Any:
-    """Draw the series if they are few, else a map if there is one to draw, else a panel."""
-    from ..plotting import maps, panel
-
-    warnings.simplefilter("ignore", ChangePointWarning)  # they have been given
-    mapped = (
-        isinstance(result, xr.Dataset)
-        and sum(size > 1 for size in result["status"].sizes.values()) == 2
-    )
-    attempts = [
-        lambda: data.cp.plot(segment=segment, **({"ci": 0.95} | keywords)),
-        lambda: maps.plot_map(result),
-    ]
-    for attempt in attempts[::-1] if mapped else attempts:
-        with contextlib.suppress(ValueError, TypeError):  # too many series, or no map
-            return np.ravel(attempt())[0].figure
-    return panel.plot_panel(result).figure
+def _targets(
+    arguments: argparse.Namespace, inputs: list[Path], saved: list[Path]
+) -> tuple[Path | None, Path | None]:
+    """Check where the result and the picture are to go. The result may replace a saved one."""
+    output = picture = None
+    if arguments.output is not None:
+        output = targets.check_target(
+            arguments.output, results.WRITERS, inputs, overwrite=arguments.overwrite
+        )
+        require(results.WRITERS[output.suffix.lower()], "files")
+        for path in (path for path in saved if targets.overlaps(output, path)):
+            if not (output.exists() and output.samefile(path) and output.suffix in results.WHOLE):
+                raise ValueError(f"Writing {output} would damage {path}. Choose another name.")
+    if arguments.plot is not None:
+        if output is not None and targets.overlaps(Path(arguments.plot).expanduser(), output):
+            raise ValueError(f"--plot {arguments.plot} lies inside the output. Put it elsewhere.")
+        picture = targets.check_target(arguments.plot, PICTURES, inputs + saved, overwrite=True)
+        require("matplotlib", "plot").use("agg")
+    return output, picture
 
 
 def _run(argv: list[str] | None) -> None:
@@ -92,32 +93,50 @@ def _run(argv: list[str] | None) -> None:
             options = " ".join(f"--{name.replace('_', '-')}" for name in method.options)
             print(f"{method.name:18} {method.detects}\n{'':18} {options}".rstrip())
         return
-    paths = inputs.find_paths(arguments.files)
-    output, picture = outputs.check_targets(arguments.output, arguments.plot, paths)
-    if picture is not None:
-        require("matplotlib", "plot").use("agg")
-    keywords = _keywords(arguments)
-    data, where = inputs.read(paths, arguments)
-    keywords |= where
-    result = _compute(
-        (data.cp.segment if arguments.segment else data.cp.test)(**keywords), arguments
-    )
+    question, keywords = question_of(arguments)
+    paths, saved = find_paths(arguments.files), []
+    if arguments.resume is not None:
+        saved = find_paths(arguments.resume)
+        if len(saved) > 1:
+            raise ValueError(f"--resume takes one file, and {arguments.resume} names {len(saved)}.")
+    output, picture = _targets(arguments, paths, saved)
+    keywords |= {"resume": results.load_result(path) for path in saved}
+    data = read(paths, **{name: getattr(arguments, name) for name in READING})
+    call = Call.of(data, question, keywords, arguments)
+    if output is not None and question != "segment":
+        results.check_size(output, call.count_results())
+    result = call.run()
+    result, missing = _compute((result, call.count_missing(result)), arguments)
+    report = f"{what_was_read(call, paths, int(missing))}\n{summarise(result, call.time)}"
     with contextlib.ExitStack() as stack:  # neither file appears unless both are whole
         if output is not None:
-            outputs.write_result(result, stack.enter_context(outputs.replacing(output)))
+            results.write_result(result, stack.enter_context(targets.replacing(output)))
         if picture is not None:
-            figure = _figure(data, result, keywords, arguments.segment)
-            figure.savefig(stack.enter_context(outputs.replacing(picture)), dpi=130)
-    print(summarise(result))
+            scratch = stack.enter_context(targets.replacing(picture))
+            draw(call, result).savefig(scratch, dpi=130)
+    print(results.printable(report))
     for path in filter(None, (output, picture)):
         print(f"Wrote {path}")
+
+
+@contextlib.contextmanager
+def _tidy_when_ended() -> Iterator[None]:
+    """Let SIGTERM, which a batch system sends, unwind the command as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
 
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command and give its exit status."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _tidy_when_ended():
         warnings.simplefilter("default")
         warnings.showwarning = _show_warning
         try:

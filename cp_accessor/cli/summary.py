@@ -1,60 +1,63 @@
-"""Put a result into a few readable lines."""
+"""Put what was read, and the result, into a few readable lines."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import show_label
+from ..accessors.axis import readable, show_label
+from ..io.reshape import month_columns
+from ..kernels.compile import Array
 from ..status import OK, STATUSES
+from .calls import Call
 
 _ALL_ROWS, _TOP_ROWS = 40, 10
+_LABELS = ("alarm_at", "last_before", "first_after", "ci_start", "ci_end")
 _SHOWN = (
-    "last_before",
-    "first_after",
-    "ci_start",
-    "ci_end",
-    "step",
-    "statistic",
-    "pvalue",
-    "pvalue_adjusted",
-    "significant",
+    *("shape", "alarm", *_LABELS, "step", "sd_before", "sd_after", "slope_before", "slope_after"),
+    *("statistic", "pvalue", "pvalue_adjusted", "pvalue_abrupt", "significant", "n_history"),
+    *("n_obs", "status"),
 )
+_SETTINGS = ("calibration", "alpha", "correction", "season", "lags", "start", "horizon")
+_SHAPES = {
+    "none": "no change",
+    "trend": "a straight trend",
+    "bend": "a change of slope, with no jump",
+    "step": "a jump between two levels",
+    "step_and_trend": "a jump and a trend",
+    "several": "several jumps or bends",
+    "unclear": "changed, but gradual and abrupt fit about as well",
+}
 
 
-def printable(text: str) -> str:
-    """Replace the characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+def _plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def summarise(result: Any) -> str:
-    """Describe a result of `test` or `segment`."""
-    attrs = result.attrs
-    asked = [
-        f"{name} {attrs[name]}"
-        for name in ("calibration", "alpha", "correction", "season", "lags")
-        if name in attrs
-    ]
-    asked += ["beyond a trend"] * ("trend" in attrs) + [f"given {_words(attrs.get('x'))}"] * (
-        "x" in attrs
-    )
-    lines = [f"Method: {_words(attrs['method'])} ({', '.join(map(_words, asked))})"]
-    if "skipped" in attrs:
-        lines.append(f"Left out, as no numeric series: {_words(attrs['skipped'])}")
-    if isinstance(result, xr.Dataset):
-        for index in np.ndindex(*(result.sizes.get(dim, 1) for dim in ("variable", "method"))):
-            part = result.isel(
-                dict(zip(("variable", "method"), index, strict=True)), missing_dims="ignore"
-            )
-            names = [str(part[dim].item()) for dim in ("variable", "method") if dim in result.dims]
-            lines += ["", *([", ".join(names)] if names else []), *_grid(part)]
-    else:
-        lines += ["", *_frame(result)]
-    return printable("\n".join(lines))
+def what_was_read(call: Call, paths: list[Path], missing: int) -> str:
+    """Say in one line what the time is, how far it runs, and how many values are missing."""
+    labels = readable(call.labels)
+    source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
+    steps = _plural(labels.nunique(), "step")
+    span = f"{_label(labels.min())} to {_label(labels.max())}"
+    time = f"{steps} in the order of the rows" if call.time is None else f"time {call.time!r}, {span} ({steps})"
+    line = f"Read {source}: {time}; {_plural(missing, 'value')} missing."
+    if isinstance(call.data, pd.DataFrame) and month_columns(call.data):
+        line += "\nEach month is a series of its own; --stack-months reads them as one."
+    return line
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value:.10g}"
+    return show_label(pd.Timestamp(value) if isinstance(value, np.datetime64) else value)
 
 
 def _words(value: Any) -> str:
@@ -65,95 +68,198 @@ def _words(value: Any) -> str:
     )
 
 
-def _counts(status: Any, changed: int, noun: str) -> str:
-    reasons = np.bincount(np.ravel(status), minlength=len(STATUSES))
-    untested = ", ".join(
-        f"{count:,} {name}" for name, count in zip(STATUSES[1:], reasons[1:], strict=True) if count
-    )
-    share = f" ({changed / reasons[OK]:.1%})" if reasons[OK] > 1 else ""
-    line = f"{changed:,} of {reasons[OK]:,} tested {noun} changed significantly{share}."
-    return line + (f" Not tested: {untested}." if untested else "")
-
-
-def _table(rows: pd.DataFrame, total: int) -> list[str]:
-    if not len(rows):
-        return []
-    shown = [name for name in (*_SHOWN, "n_obs", "status") if name in rows]
-    if "status" in rows and (rows["status"] == "ok").all():
-        shown.remove("status")
-
-    def text(value: Any) -> str:
-        return (
-            ""
-            if pd.isna(value)
-            else f"{value:.5g}"
-            if isinstance(value, float)
-            else show_label(value)
+def summarise(result: Any, time: Hashable) -> str:
+    """Describe a result of `test`, `classify`, `segment` or `monitor`."""
+    attrs = result.attrs
+    asked = [f"{name} {_words(attrs[name])}" for name in _SETTINGS if name in attrs]
+    asked += ["beyond a trend"] * bool(attrs.get("trend"))
+    asked += [f"given {_words(attrs.get('x'))}"] * ("x" in attrs)
+    asked += [f"{attrs.get('direction')} only"] * (attrs.get("direction", "both") != "both")
+    lines = [f"Method: {_words(attrs['method'])} ({', '.join(asked)})"]
+    if "skipped" in attrs:
+        lines.append(f"Left out, as no numeric series: {_words(attrs['skipped'])}")
+    if not isinstance(result, xr.Dataset):
+        return "\n".join([*lines, "", *_Part(result, time).lines()])
+    for index in np.ndindex(*(result.sizes.get(dim, 1) for dim in ("variable", "method"))):
+        part = result.isel(
+            dict(zip(("variable", "method"), index, strict=True)), missing_dims="ignore"
         )
-
-    table = rows[shown].astype(object).map(text).to_string()
-    return [table] if total <= len(rows) else [f"The {len(rows)} smallest p-values:", table]
-
-
-def _frame(result: pd.DataFrame) -> list[str]:
-    if "status" in result:
-        head = _counts(result["status"].cat.codes, int(result["significant"].sum()), "series")
-    else:
-        series = len(result.index.droplevel("change").unique())
-        head = f"{len(result):,} change{'s' * (len(result) != 1)} in {series:,} series."
-        head += " Some have more; raise --max-changes." if result["truncated"].any() else ""
-    return [
-        head,
-        *_table(
-            result if len(result) <= _ALL_ROWS else result.nsmallest(_TOP_ROWS, "pvalue"),
-            len(result),
-        ),
-    ]
+        names = [str(part[dim].item()) for dim in ("variable", "method") if dim in result.dims]
+        lines += ["", *([", ".join(names)] if names else []), *_Part(part, time).lines()]
+    return "\n".join(lines)
 
 
-def _grid(result: xr.Dataset) -> list[str]:
-    segmented = "n_changes" in result
-    found = np.ravel(result["pvalue"].notnull() if segmented else result["significant"])
-    changed = int((result["n_changes"] > 0).sum()) if segmented else int(found.sum())
-    lines = [
-        _counts(
-            result["status"].values, changed, "cells" if result["status"].ndim > 1 else "series"
-        )
-    ]
-    if segmented:
-        lines.append(
-            f"{found.sum():,} changes in all."
-            + " Some series have more; raise --max-changes." * bool(result["truncated"].any())
-        )
-    units = result["step"].attrs.get("units") or (
-        result["units"].item() if "units" in result.coords else ""
-    )
-    for name, label, style in (
-        ("year", "Year of change", ".0f"),
-        ("step", f"Step {units and f'[{units}]'}".strip(), "+.3g"),
-    ):
-        if name in result and found.sum() > 3:
-            values = np.ravel(result[name])[found]
-            low, middle, high = np.quantile(
-                np.floor(values) if name == "year" else values, [0.1, 0.5, 0.9]
-            )
-            lines.append(
-                f"{label}: median {middle:{style}}, 80% between {low:{style}} and {high:{style}}."
-            )
-    p = np.ravel(result["pvalue"])
-    total = int(np.isfinite(p).sum())
-    chosen = (
-        np.flatnonzero(np.isfinite(p))
-        if total <= _ALL_ROWS
-        else np.argsort(p, kind="stable")[:_TOP_ROWS]
-    )
-    dims = result["pvalue"].dims
-    places = np.unravel_index(chosen, result["pvalue"].shape) if dims else ()
-    labels = [
-        [show_label(v) for v in result[dim].values[i]] for dim, i in zip(dims, places, strict=True)
-    ]
-    index = pd.MultiIndex.from_arrays(labels, names=dims) if dims else [""] * len(chosen)
-    rows = pd.DataFrame(
-        {name: pd.Series(np.ravel(result[name])[chosen]) for name in _SHOWN if name in result}
-    )
-    return lines + _table(rows.set_axis(index), total)
+@dataclass(frozen=True)
+class _Part:
+    """A table's result, or a grid's for one variable and method."""
+
+    result: Any
+    time: Hashable
+
+    @property
+    def gridded(self) -> bool:
+        return isinstance(self.result, xr.Dataset)
+
+    def __getitem__(self, name: str) -> Any:
+        """Give a field as a flat array, with names for its codes."""
+        field = self.result[name]
+        if not self.gridded:
+            return field.array if name in _LABELS else field.to_numpy()
+        meanings = field.attrs.get("flag_meanings") if field.dtype != bool else None
+        values = np.ravel(field)
+        return np.array(meanings.split(), object)[values] if meanings else values
+
+    @property
+    def units(self) -> str:
+        if not self.gridded:
+            return ""
+        shared = self.result["step"].attrs.get("units")
+        return str(shared or (self.result["units"].item() if "units" in self.result.coords else ""))
+
+    def years(self, name: str, chosen: Array) -> Array | None:
+        """Give the years of some labels, if those are dates or years."""
+        labels = pd.Index(self[name][chosen]).dropna()
+        if not len(labels):
+            return None
+        if labels.dtype.kind in "fiu":
+            values = np.floor(labels.to_numpy(float))
+            yearly = "year" in str(self.time).lower() or 1000 <= values.min() <= values.max() <= 2500
+            return values if yearly else None
+        if hasattr(labels, "year"):
+            return np.asarray(labels.year)
+        found = labels.astype(str).str.extract(r"^(\d{4,})-\d\d-", expand=False).dropna()
+        return found.to_numpy(float) if len(found) else None
+
+    def spread(self, name: str, chosen: Array, title: str) -> list[str]:
+        """Say where most values of a field lie, among some entries."""
+        dated = name in _LABELS
+        values = self.years(name, chosen) if dated else np.asarray(self[name][chosen], float)
+        # The columns of a wide table may be in different units.
+        if values is None or np.isfinite(values).sum() <= 3 or not (dated or self.gridded):
+            return []
+        method: Any = "nearest" if dated else "linear"
+        low, middle, high = np.nanquantile(values, [0.1, 0.5, 0.9], method=method)
+        style = ".0f" if dated else "+.3g"
+        units = self.units + (self.per if name.startswith("slope") else "")
+        title += f" [{units.strip()}]" if units and not dated else ""
+        return [f"{title}: median {middle:{style}}, 80% between {low:{style}} and {high:{style}}."]
+
+    @property
+    def per(self) -> str:
+        """What the slopes are counted by."""
+        field = self.result["last_before"]
+        numbered = field.dtype.kind in "fiu" and "year" not in self.result
+        everywhere = np.ones(field.size, bool)
+        yearly = not numbered or "year" in str(self.time).lower() or self.years("last_before", everywhere) is not None
+        return " a year" if yearly else f" for each unit of {self.time or 'row'}"
+
+    def counts(self, found: int, verb: str = "changed significantly") -> str:
+        reasons = pd.Series(self["status"]).value_counts()
+        tested = int(reasons.get(STATUSES[OK], 0))
+        untested = ", ".join(f"{reasons[n]:,} {n}" for n in STATUSES[1:] if reasons.get(n, 0))
+        noun = "cells" if self.gridded and self.result["status"].ndim > 1 else "series"
+        share = f" ({found / tested:.1%})" if tested > 1 else ""
+        line = f"{found:,} of {tested:,} tested {noun} {verb}{share}."
+        return line + (f" Not tested: {untested}." if untested else "")
+
+    def tested(self) -> list[str]:
+        changed = self["significant"].astype(bool)
+        return [
+            self.counts(int(changed.sum())),
+            *self.spread("first_after", changed, "Year of change"),
+            *self.spread("step", changed, "Step"),
+        ]
+
+    def classified(self) -> list[str]:
+        shapes = self["shape"]
+        lines, tested = [self.counts(int(self["significant"].sum()))], (shapes != "untested").sum()
+        for shape, meaning in _SHAPES.items():
+            if not (count := int((chosen := shapes == shape).sum())):
+                continue
+            lines.append(f"{count:>9,} {f'({count / tested:.1%})':>8} {shape}: {meaning}")
+            details = []
+            if shape in ("bend", "step", "step_and_trend"):
+                details += self.spread("first_after", chosen, "Year of change")
+            if shape in ("step", "step_and_trend"):
+                details += self.spread("step", chosen, "Step")
+            if shape in ("trend", "bend"):
+                details += self.spread("slope_after", chosen, "Slope" + " after it" * (shape == "bend"))
+            lines += [" " * 21 + detail for detail in details]
+        return lines
+
+    def segmented(self) -> list[str]:
+        found = pd.notna(self["position"])
+        more = " Some series have more; raise --max-changes." * bool(self["truncated"].any())
+        changes = _plural(int(found.sum()), "change")
+        if self.gridded:
+            lines = [self.counts(int((self["n_changes"] > 0).sum())), f"{changes} in all.{more}"]
+        else:
+            series = len(self.result.index.droplevel("change").unique())
+            lines = [f"{changes} in {series:,} series.{more}" if series else "No change was found."]
+        lines += self.spread("first_after", found, "Year of change")
+        return lines + self.spread("step", found, "Step") * ("slope_after" not in self.result)
+
+    def monitored(self) -> list[str]:
+        raised = self["alarm"].astype(bool)
+        lines = [self.counts(int(raised.sum()), "raised an alarm")]
+        if raised.sum() > 3:
+            dates = pd.Index(self["alarm_at"][raised]).sort_values()
+            first, middle, last = (_label(dates[i]) for i in (0, len(dates) // 2, -1))
+            lines.append(f"Alarms: the first at {first}, half by {middle}, the last at {last}.")
+        return lines + self.spread("step", raised, "Step")
+
+    def names(self, rows: Array) -> Any:
+        """Give the index of some entries."""
+        if not self.gridded:
+            return self.result.index[rows]
+        field = self.result["step"]
+        places = np.unravel_index(rows, field.shape) if field.dims else ()
+        labels = [
+            [f"{v:.6g}" if isinstance(v, np.floating) else _label(v) for v in _names_along(self.result, dim)[place]]
+            for dim, place in zip(field.dims, places, strict=True)
+        ]
+        return pd.MultiIndex.from_arrays(labels, names=field.dims) if labels else [""] * len(rows)
+
+    def table(self) -> list[str]:
+        """Show all entries if they are few, and else the clearest."""
+        by_p = "pvalue" in self.result
+        evidence = np.asarray(self["pvalue" if by_p else "statistic"], float) * (1 if by_p else -1)
+        rows = np.flatnonzero(np.isfinite(evidence)) if self.gridded else np.arange(len(evidence))
+        title = []
+        if len(rows) > _ALL_ROWS:
+            rows = np.argsort(evidence, kind="stable")[:_TOP_ROWS]
+            title = [f"The {_TOP_ROWS} {'smallest p-values' if by_p else 'highest statistics'}:"]
+        hidden = {"status"} if "status" in self.result and (self["status"][rows] == "ok").all() else set()
+        hidden |= {"n_obs"} if self.gridded else set()
+        hidden |= {"significant", "first_after"} if "shape" in self.result else set()
+        hidden |= {"n_obs", "status"} if "truncated" in self.result else set()
+
+        def text(name: str, value: Any) -> str:
+            if pd.isna(value):
+                return ""
+            number = isinstance(value, float | np.floating) and name not in _LABELS
+            return f"{value:.5g}" if number else _label(value)
+
+        shown = {
+            name: [text(name, value) for value in self[name][rows]]
+            for name in _SHOWN
+            if name in self.result and name not in hidden
+        }
+        shown = {name: cells for name, cells in shown.items() if any(cells)}
+        if not len(rows):
+            return []
+        slopes = [f"Slopes are in {self.units or 'the units of the data'}{self.per}."] if "slope_after" in shown else []
+        return [*title, pd.DataFrame(shown, self.names(rows)).to_string(), *slopes]
+
+    def lines(self) -> list[str]:
+        """Describe the result as its question calls for."""
+        kinds = {"shape": self.classified, "alarm": self.monitored, "truncated": self.segmented}
+        describe = next((own for name, own in kinds.items() if name in self.result), self.tested)
+        return describe() + self.table()
+
+
+def _names_along(result: xr.Dataset, dim: Hashable) -> Array:
+    """Give a dimension's labels, or the names that a coordinate has for it."""
+    named = (c for c in result.coords.values() if c.dims == (dim,) and c.dtype.kind in "OUS")
+    labels = (result[dim] if dim in result.coords else next(named, result[dim])).to_numpy()
+    return labels.astype(str) if labels.dtype.kind == "S" else labels

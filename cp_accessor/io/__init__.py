@@ -1,0 +1,1 @@
+"""Read the files that agencies publish, and write results."""

@@ -1,0 +1,155 @@
+"""Find the codes that stand for a missing value: declared by the file, or a run of nines."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.compile import Array
+from .options import Options, note
+
+_GAP = (
+    r"(?:missing|no[ _-]?(?:data|value|reading|record|observation|measurement)|fill[ _]?value"
+    r"|not (?:available|measured|recorded|observed)|unavailable|undefined|absent|invalid|gaps?\b"
+    r"|without (?:an? )?(?:data|value|reading|record|observation|measurement)|fehl(?:wert|kenn|end)"
+    r"|manquant|ontbre|faltante|ausente|mancant|sin dato|sem dado|\bn/?a\b|\bnan\b)"
+)
+_CODE = r"(?<![\w.,/-])(?<!\d:)[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?![\w/%]|[-:.,]\d)"
+_LINK = (
+    r"(?:[\s_:=,;'\"()]|values?|data|codes?|flag|indicator|marker|is|are|as|by|with|to|set|an?|the"
+    r"|marked|coded|denoted|indicated|shown|given|flagged|represented|written|marks|means|denotes"
+    r"|indicates|represents|stands|for|if|when|days?|months?|years?){1,24}+"
+)
+_STATED = re.compile(rf"{_GAP}\w*+{_LINK}({_CODE})(?! ?(?:%|days|months|years|values|of\b))", re.I)
+_STATED_FIRST = re.compile(rf"({_CODE}){_LINK}{_GAP}", re.I)
+#: Why the U.S. Geological Survey has no value: ice, a broken gauge, out of season and so on.
+_GAUGE_WORDS = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Mnt", "Rat", "Fld", "Tst")
+_FAR = 2  # standard deviations beyond the nearest other value
+
+
+def _nines(value: float) -> int:
+    """Count the nines of a number that has no other digit, such as -99.9 or -0.99."""
+    found = re.fullmatch(r"(?:0\.)?[9.]+", f"{abs(value):.7g}")
+    return found[0].count("9") if found else 0
+
+
+def _looks_like_code(value: float) -> bool:
+    digits = f"{abs(value):.7g}".replace(".", "")
+    repeated = len(digits) > 2 and len(set(digits)) == 1
+    return repeated or _nines(value) > 1 or abs(value) in (32767, 32768) or abs(value) >= 1e20
+
+
+@dataclass
+class Codes:
+    """The missing codes of one file, and how often each was met."""
+
+    options: Options
+    remarks: list[str] = field(default_factory=list)
+    met: Counter[str] = field(default_factory=Counter)
+
+    def is_gap(self, cell: str) -> bool:
+        """Tell whether a word among numbers stands for a missing value."""
+        if any(cell == c or (c.strip("*") and fnmatchcase(cell, c)) for c in self.options.na_values):
+            return True
+        alone = re.compile(rf"(?<![\w<>]){re.escape(cell)}(?!\w)")
+        clauses = (part for line in self.remarks for part in re.split(r"[;,] |\. ", line))
+        if cell in _GAUGE_WORDS or any(alone.search(c) and re.search(_GAP, c, re.I) for c in clauses):
+            self.met[repr(cell)] += 0
+            return True
+        return False
+
+    def _declared(self) -> tuple[set[float], set[float]]:
+        """Give the codes that hold anywhere, and those that hold outside a column's range."""
+        sure, likely = set(), set()
+        for line in (line[:500] for line in self.remarks):
+            of_gaps = bool(re.search(_GAP, line, re.I))
+            alone = bool(re.fullmatch(rf"\s*{_CODE}[\s,;]*", line, re.I))
+            stated = _STATED.findall(line) + _STATED_FIRST.findall(line) if of_gaps else []
+            # "9 = missing" explains a flag, and "missing values: 12" counts them.
+            other = re.search(r"(?i)qualit|flag|number of|count|\d missing|(values|days|data) ?:", line)
+            for text in re.findall(_CODE, line, re.I):
+                value = float(text.replace(",", "."))
+                if _looks_like_code(value) and (text in stated or alone or (of_gaps and value < 0)):
+                    sure.add(value)
+                elif value < 0 and (text in stated or alone):
+                    sure.add(value)
+                elif (
+                    (text in stated and not other)
+                    or (of_gaps and (value < 0 or _looks_like_code(value)))
+                    or (value < 0 and _nines(value) > 2)
+                ):
+                    likely.add(value)
+        return sure, likely
+
+    def mask(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+        """Set the codes in these columns missing, and say which ones the user did not name."""
+        sure, likely = (set(), set()) if self.options.keep_codes else self._declared()
+        given = self.options.missing_numbers
+        columns = {name: frame[name].to_numpy() for name in names}
+        changed: dict[str, Array] = {}
+
+        def blank(name: str, code: float, *, tell: bool = True) -> None:
+            values = columns[name]
+            with np.errstate(over="ignore"):
+                hit = values == (values.dtype.type(code) if values.dtype.kind == "f" else code)
+            if hit.any():
+                columns[name] = changed[name] = np.where(hit, np.nan, values)
+                self.met.update({f"{code:.7g}": int(hit.sum())} if tell else {})
+
+        for name in columns:
+            for code in (*given, *sure):
+                blank(name, code, tell=code not in given)
+            for code in sorted(likely, key=abs, reverse=True):
+                rest = columns[name][columns[name] != code]
+                if not ((rest < code).any() and (rest > code).any()):
+                    blank(name, code)
+        suspects = {} if self.options.keep_codes else {n: _suspects(v) for n, v in columns.items()}
+        counts: Counter[float] = sum(suspects.values(), Counter())
+        coded = counts.total() > 1 or bool(self.met)
+        lone = []
+        for name, found in suspects.items():
+            for code in found:
+                if counts[code] > 1 or (coded and code <= -99):
+                    blank(name, code)
+                elif code <= -99:
+                    lone.append(f"{code:.7g} in {name!r}")
+        if lone:
+            note(f"The one {lone[0]} was kept. If it is a missing code, name it with na_values=.")
+        return pd.DataFrame(dict(frame.items()) | changed, frame.index) if changed else frame
+
+
+def _suspects(values: Array) -> Counter[float]:
+    """Count the negative runs of nines that lie below a column's other values and stand out."""
+    found: Counter[float] = Counter()
+    rest = values
+    while len(rest) and (lowest := np.fmin.reduce(rest)) <= -0.98 and _nines(lowest):
+        above = rest[rest > lowest]
+        found[float(f"{lowest:.7g}")] = int((rest == lowest).sum())
+        rest = above
+    rest = rest[np.isfinite(rest)] if found else rest
+    if not found or not len(rest):
+        return found
+    floor, spread = float(rest.min()), float(rest.std(dtype=float))
+
+    def stands_out(code: float) -> bool:
+        far = floor - code > _FAR * spread and (len(rest) > 4 or code <= -99)
+        return (far and floor >= 0) if _nines(code) == 1 else (far or floor >= 0)
+
+    return Counter({code: count for code, count in found.items() if stands_out(code)})
+
+
+def tell_codes(met: Counter[str]) -> None:
+    """Say once which codes were taken as missing."""
+    if met:
+        listed = [
+            f"{code} ({count:,} value{'s' * (count > 1)})" if count else code
+            for code, count in met.items()
+        ]
+        numbers = " To keep such numbers, give keep_codes=True." if met.total() else ""
+        note(f"Read as missing: {', '.join(listed)}.{numbers}")

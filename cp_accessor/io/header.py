@@ -1,0 +1,123 @@
+"""Find the column names among the lines above a table."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from .cells import COMMENT, DATED, DATUM, WORD, is_filler, kind, split, uncommented
+from .names import is_named, names_time, time_labels
+from .rows import RowForm
+
+_REACH = 6  # lines of units, formats and remarks that may stand between names and data
+_UNIT = re.compile(
+    r"-+|[\[(].*[\])]|[ymdh]{2,4}([-/.:][ymdh]{2,4})*|\d+[sdn]|.{0,8}[°%²³^].{0,10}|\w{1,4}/[a-z]\w?"
+    r"|deg ?\w?|[kcm]?m|[hk]?pa|pp[mbt]|days|hours|units?|float\d*|int\d*|string|double|utc",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A table's first rows, which the names must fit."""
+
+    form: RowForm
+    rows: list[list[str]]
+
+    @property
+    def filled(self) -> int:
+        """The number of columns, without empty ones at the end."""
+        return max(i + 1 for cells in self.rows for i, cell in enumerate(cells) if cell or not i)
+
+    def _completed(self, names: list[str]) -> list[str]:
+        """Account for the one column that has no name, or give nothing."""
+        first = self.rows[0]
+        for i, cell in enumerate(first[1:], 1):
+            if re.match(r"\d\d?:\d\d", cell) and self.form.separator == " ":
+                return [*names[:i], "hh:mm", *names[i:]]
+        if names_time(names[:1]) and (is_named(names[0], "year") or is_named(names[0], "date")):
+            if kind(first[self.filled - 1 :][0] if len(first) >= self.filled else "") == WORD:
+                return [*names, "note"]
+            if DATED.match(first[0]):
+                return []
+        return ["", *names] if len(names) > 1 else []  # as R writes it, or months over years
+
+    def fit(self, line: str) -> list[str]:
+        """Read a line as names for these columns; nothing if it has too few or too many."""
+        separator, text = self.form.separator, uncommented(line)
+        if separator != " " and line.lstrip()[:1] == separator:
+            text = line if len(split(line, separator)) <= self.form.width else text
+        readings = [split(text, separator)]
+        if separator == " ":
+            readings.insert(0, split(text.rstrip(", "), ","))
+            readings.append(re.split(r"\s\s+|\t", text.strip()))
+        elif text != line:
+            readings += [split(text, ","), split(text, " ")]
+        for names in readings:
+            named = max((i + 1 for i, name in enumerate(names) if name), default=0)
+            spare = separator != " " and text == line and len(names) > 1
+            enough = 2 * sum(map(bool, names)) >= self.filled
+            if enough and len(names) >= self.filled and (spare or named <= self.form.width):
+                return names
+        for names in readings:
+            if len(names) == self.filled - 1 and all(names):
+                placed = self._placed([line])
+                return placed if placed[:1] != [""] and placed else self._completed(names)
+        return []
+
+    def _placed(self, lines: list[str]) -> list[str]:
+        """Read names by where they stand, joining those that run over two lines."""
+        tiers = []
+        for text in map(uncommented, lines):
+            spaced = self.form.spans and len(re.findall(r"\S\s\s+(?=\S)", text)) >= 1
+            if not spaced or not (placed := self.form.by_position(text)):
+                break
+            tiers.insert(0, placed)
+        names = [" ".join(parts).strip() for parts in zip(*tiers, strict=True)]
+        return names if 2 * sum(map(bool, names)) > self.filled else []
+
+    def find(self, above: list[tuple[int, str]]) -> tuple[list[str], int | None]:
+        """Give the names and their line, from the numbered lines above the rows, nearest first."""
+        above = [(number, line) for number, line in above if not is_filler(line)][:_REACH]
+        names: list[str] = []
+        found = None
+        for distance, (number, line) in enumerate(above):
+            candidate = [] if self.form.is_row(line) else self.fit(line)
+            if names and not (candidate and _stands_under(names, candidate)):
+                break
+            # Far from the rows, or in a sentence, the right number of words can be chance.
+            sentence = self.form.separator == " " or self.form.separator not in line
+            if candidate and (names or not (distance and sentence) or names_time(candidate)):
+                names, found = candidate, number
+        if names or not above:
+            return names, found
+        names = self._placed([line for _, line in above[:2]])
+        number, line = above[0]
+        cells = split(line, self.form.separator)
+        if not names and not COMMENT.match(line) and self.form.separator != " ":
+            # Too few names, which is an error unless the line is a title.
+            if len(cells) > 1 and names_time(cells) or not (self.form.dated or len(above) > 1):
+                names = cells
+        return names, number if names else None
+
+
+def _stands_under(lower: list[str], upper: list[str]) -> bool:
+    """Tell whether a row that could be the names is rather units or formats under the names."""
+    if time_labels(lower):
+        return False
+    given = [name for name in lower if name]
+    units = sum(bool(_UNIT.fullmatch(name)) for name in given)
+    if names_time(upper) and not names_time(lower):
+        return True
+    sparser = sum(map(bool, upper)) > len(given) or all(upper[1 : len(lower)])
+    own = sum(bool(_UNIT.fullmatch(name)) for name in upper)
+    return sparser and units > own and (3 * units >= len(given) or not lower[0])
+
+
+def is_heading(first: list[str], second: list[str], form: RowForm) -> bool:
+    """Tell whether a first row of numbers is really names: years, dates or station numbers."""
+    labels = time_labels(first)
+    numbers = [cell for cell in first if kind(cell) == DATUM]
+    if labels and len(labels) >= len(numbers) and len(time_labels(second)) < len(labels) / 2:
+        return True
+    return not first[0] and all(first[1:]) and bool(second[0]) and form.anchor == 0

@@ -1,0 +1,147 @@
+"""Work out where a file's table is, from its two ends and a sample of the lines between."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .cells import COMMENT, DATUM, WORD, is_filler, kind, split, uncommented
+from .header import Heading, is_heading
+from .lines import Lines
+from .options import Options, note
+from .rows import RowForm, find_form, find_separator
+
+_SAMPLE_LINES, _SAMPLE_BYTES = 600, 200_000
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
+_YEAR_RANGE = re.compile(r"\s*\d{4}[\s,;]+\d{4}[\s,;]*")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table is in a file. Lines count from 0."""
+
+    form: RowForm
+    #: One for each column; empty where the file gives none.
+    names: list[str]
+    header: int | None
+    first: int
+    stop: int
+    #: Some rows from all through the table, by line.
+    sample: dict[int, list[str]]
+    #: The lines above and below the table.
+    remarks: list[str]
+
+
+def _spread(lines: Lines, first: int, stop: int) -> list[int]:
+    """Choose lines from all through a range, and more of them at its ends."""
+    size = int(lines.starts[stop] - lines.starts[first])
+    count = min(_SAMPLE_LINES, max(_SAMPLE_BYTES * (stop - first) // max(size, 1), 16))
+    even = np.linspace(first, stop - 1, min(count, stop - first)).round().astype(int).tolist()
+    ends = (*range(first, stop)[: count // 16], *range(first, stop)[-(count // 16) :])
+    return sorted({*even, *ends})
+
+
+def _separator(lines: Lines, given: str | None, sample: list[str]) -> str:
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0])  # Excel's own first line
+    separator = given or (declared[1] if declared else find_separator(sample))
+    separator = _SPELLED.get(separator, separator)
+    if len(separator.encode()) != 1 or separator in '"\n\r':
+        raise ValueError(f"sep= must be one plain character, 'tab' or 'space'; got {separator!r}.")
+    return separator
+
+
+def _is_aside(line: str) -> bool:
+    return is_filler(line) or bool(COMMENT.match(line))
+
+
+def _edge(lines: Lines, form: RowForm, inward: range, *, paired: bool) -> int | None:
+    """Find the outermost row at one end. Rows that lack cells count only beside a whole one."""
+    run: list[int] = []
+    whole = False
+    lone = None
+    for number in inward:
+        line = lines[number]
+        if form.is_row(line) and not (form.width > 2 and _YEAR_RANGE.fullmatch(line)):
+            run.append(number)
+            cells = form.cells(line)
+            filled = len(split(line, form.separator)) >= form.width == len(cells)
+            whole |= filled and (len(run) > 1 or not form.kinds(cells)[WORD])
+            if (whole and len(run) > paired) or len(run) > 3:
+                return run[0]
+        elif not _is_aside(line):
+            lone = run[0] if lone is None and whole else lone
+            run, whole = [], False
+    return run[0] if run else lone
+
+
+def _looks_like_data(line: str, form: RowForm) -> bool:
+    cells = split(line, form.separator)
+    count = sum(kind(cell) == DATUM for cell in cells)
+    if _is_aside(line) or _YEAR_RANGE.fullmatch(line) or re.fullmatch(r"\s*-?[\d.]+[\s,;]*", line):
+        return False
+    return 2 * count >= max(len(form.valued), 1) and 3 * count >= sum(map(bool, cells))
+
+
+def _tell_left_out(lines: Lines, form: RowForm, numbers: Iterable[int], least: int = 1) -> None:
+    found = [number for number in numbers if _looks_like_data(lines[number], form)]
+    if len(found) >= least:
+        more = f" and {len(found) - 1} more like it" if len(found) > 1 else ""
+        note(
+            f"{lines.name}: line {found[0] + 1} ({lines[found[0]].strip()[:30]!r}){more} holds "
+            "numbers but is no row of the table, and was left out."
+        )
+
+
+def _names(
+    lines: Lines, heading: Heading, first: int, header: int | None
+) -> tuple[list[str], int | None]:
+    """Give the names and their line, which is the first row's if that holds them."""
+    form, rows = heading.form, heading.rows
+    if header == 0:
+        return [], None
+    if header is not None:
+        line = lines[header - 1]
+        return heading.fit(line) or split(uncommented(line), form.separator), header - 1
+    above = [(n, lines[n]) for n in range(first - 1, max(first - 40, -1), -1)]
+    names, found = heading.find([item for item in above if not _YEAR_RANGE.fullmatch(item[1])])
+    complete = len(set(names) - {""}) >= heading.filled - 1
+    if len(rows) > 1 and not complete and is_heading(rows[0], rows[1], form):
+        return rows[0], first
+    return names, found
+
+
+def find_layout(lines: Lines, options: Options) -> Layout:
+    """Find the table's separator, names and rows."""
+    start = options.header or 0
+    if start >= len(lines) and start:
+        raise ValueError(f"header={start} leaves no rows: {lines.name} has {len(lines)} lines.")
+    texts = [lines[number] for number in _spread(lines, start, len(lines))]
+    form = find_form(texts, _separator(lines, options.sep, texts))
+    first = form and _edge(lines, form, range(start, len(lines)), paired=not start)
+    if form is None or first is None:
+        raise ValueError(f"{lines.name} holds no table of numbers.")
+    stop = (_edge(lines, form, range(len(lines) - 1, first - 1, -1), paired=False) or first) + 1
+    if form.width == 2 and stop - first > 2 and _YEAR_RANGE.fullmatch(lines[first]):
+        ends = [form.cells(lines[number])[0] for number in (first + 1, stop - 1)]
+        first += form.cells(lines[first]) == ends
+    sample = {n: form.cells(lines[n]) for n in _spread(lines, first, stop) if form.is_row(lines[n])}
+    if not sample:
+        raise ValueError(f"{lines.name} holds no table of numbers.")
+    heading = Heading(form, [cells[: form.width] for cells in sample.values()])
+    names, header = _names(lines, heading, first, options.header)
+    if header == first:
+        del sample[first]
+        first += 1
+    if names and (len(names) > form.width or len(names) < heading.filled):
+        form = replace(form, width=len(names), spans=())
+    _tell_left_out(lines, form, range(start, first if header is None else header)[-200:], least=3)
+    _tell_left_out(lines, form, range(stop, len(lines))[:200])
+    if header is not None:
+        between = range(header + 1, first)
+        _tell_left_out(lines, form, (n for n in between if len(form.valued) > 1))
+    remarks = [lines[n] for n in (*range(first)[:2000], *range(stop, len(lines))[:200]) if n != header]
+    names = (names + [""] * form.width)[: form.width]
+    return Layout(form, names, header, first, stop, sample, remarks)

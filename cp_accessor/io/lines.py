@@ -1,0 +1,126 @@
+"""Turn a text file or a sheet of a workbook into numbered lines of UTF-8."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import lzma
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import require, unknown
+from .options import note
+
+_PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Lines:
+    """A file's lines, counted from 0. One is decoded only when it is asked for."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self.name = name
+        self.data = data if data.endswith(b"\n") else data + b"\n"
+        self.bytes = np.frombuffer(self.data, np.uint8)
+        #: Where each line starts, and then where the last one ends.
+        self.starts = np.append(0, np.flatnonzero(self.bytes == ord("\n")) + 1)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, line: int) -> str:
+        return self.between(line, line + 1)[:-1].decode()
+
+    def between(self, first: int, stop: int) -> bytes:
+        """Give a run of lines as they are stored."""
+        return self.data[self.starts[first] : self.starts[stop]]
+
+
+def _guess_code_page(raw: bytes, name: str) -> str:
+    """Choose a legacy encoding from the lines that are not plain ASCII."""
+    found = re.compile(rb"[\x80-\xff]").search(raw)
+    start = max(found.start() - 200, 0) if found else 0
+    telling = [line for line in raw[start : start + 50_000].splitlines() if not line.isascii()]
+    text = b"\n".join(telling)
+    # Western text has its accents one or two at a time; other scripts come in runs.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", text):
+        return "cp1252"
+    best = require("charset_normalizer", "files").from_bytes(text).best()
+    if best is None:
+        raise ValueError(f"{name} is not text in a known encoding; name one with encoding=.")
+    return str(best.encoding)
+
+
+def _as_utf8(raw: bytes, encoding: str | None, name: str) -> bytes:
+    encoding = encoding or next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
+    if encoding is None and abs(even - odd) > len(raw[:200]) / 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if encoding is None and re.search(rb"[\x01-\x08]", raw[:4000]):
+        raise ValueError(f"{name} is not a text table, nor netCDF, zarr, Parquet or Excel.")
+    if encoding is None and raw.isascii():
+        return raw
+    try:
+        return raw.decode(encoding or "utf-8").encode()
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}; try utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        if encoding:
+            raise ValueError(
+                f"{name} is not text in {encoding}; name another with encoding=."
+            ) from error
+    encoding = _guess_code_page(raw, name)
+    note(f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, give encoding=.")
+    return raw.decode(encoding, "replace").encode()
+
+
+def text_lines(path: Path, encoding: str | None) -> Lines:
+    """Read a text file, whatever its compression, encoding and line ends."""
+    raw = path.read_bytes()
+    for start, module in _PACKED.items():
+        if re.match(start, raw):
+            raw = module.decompress(raw)
+    data = _as_utf8(raw, encoding, path.name).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return Lines(data.replace(b"\0", b""), path.name)
+
+
+def _cell_text(value: Any) -> str:
+    return "" if value is None else " ".join(str(value).split())
+
+
+def sheet_lines(path: Path, sheet: str | None) -> Lines:
+    """Read one sheet of a workbook as CSV: the named one, or the first that holds a table."""
+    with path.open("rb") as file:
+        book = require("openpyxl", "files").load_workbook(file, read_only=True, data_only=True)
+        sheets = {page.title: page for page in book.worksheets}  # without the chart sheets
+        if sheet is not None and sheet not in sheets:
+            raise ValueError(unknown("sheet", sheet, sheets))
+        best: tuple[int, str, list[Any]] = (-1, "", [])
+        for name in sheets if sheet is None else [sheet]:
+            sheets[name].reset_dimensions()  # some programs store a size that is too small
+            rows = list(sheets[name].values)
+            filled = sum(any(re.match(r"[-+.]?\d", str(cell)) for cell in row) for row in rows)
+            best = max(best, (filled, name, rows), key=lambda entry: entry[0])
+            if filled >= 5:
+                break
+    _, name, rows = best
+    if sheet is None and len(sheets) > 1:
+        note(f"{path.name} has several sheets; {name!r} was read. Choose another with sheet=.")
+    width, text = max(map(len, rows), default=0), io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [*map(_cell_text, row), *[""] * (width - len(row))] for row in rows
+    )
+    return Lines(text.getvalue().encode(), path.name)

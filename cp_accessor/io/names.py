@@ -1,0 +1,91 @@
+"""What the name of a column says about it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from ..accessors.dates import month_number
+
+#: The names of a time and of its parts, as `plain` gives them.
+TIME_NAMES = {
+    "date": r"(.* )?(date|time|datetime|timestamp|datum|zeit|fecha)|period|week|quarter|data"
+    r"|y{4} ?mm( ?dd)?( ?hh)?( ?mm)?",
+    "year": r"years?|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar|år|rok|(water|calendar) ?year",
+    "month": r"month|mon|mnth|mth|mo|mm|mn|monat|mois|m[eê]s|mese|maand|seas|season",
+    "day": r"day|dd|dy|da|tag|jour|d[ií]a|giorno|dag",
+    "hour": r"hour|hr|hh|hh ?mm|stunde|heure|hora|uur|uhrzeit|hora .*|time( .*)?",
+    "minute": r"minute|min|mi|mn|mm",
+    "doy": r"doy|jday|yday|day ?of ?(the )?year|julian ?day",
+    "quarter": r"quarter|qtr",
+    "dated": r"(.* )?(date|datum|data|dt|fecha|time|decimal|timestamp|day|month|year)( .*)?",
+}
+_FLAG = r"(.* )?(\w*flags?|cd|qc|qa|quality|qual|qualifiers?|status)|(qn|qc|qf|flag|quality)( .*)?"
+_IDENTIFIER = (
+    r"(.* )?(id|code|staid|souid|stn|wmo|wban|usaf)"
+    r"|(.* )?(stations?|site|gauge|gage|stat)( ?(id|no|nr|num|number|code))?"
+)
+_PLACE = r"(geo )?(lat|lon|long|latitude|longitude|elev|elevation|alt|altitude)"
+_YEAR_LABEL = re.compile(r"(?:[A-Za-z]{1,4}[ _]?)?([12]\d{3})(?:\.0)?(?: ?\[.*\])?")
+_DATE_LABEL = re.compile(r"\d{4}(?:[-/]\d\d?){1,2}(?: 00:00:00)?|\d{4}[- ]?[QM]\d\d?|(?:\d\d?[-/.]){2}\d{4}")
+
+
+def plain(name: str) -> str:
+    """Reduce a name to lower-case words, without what stands in brackets."""
+    return re.sub(r" nu$", "", re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", name.lower())).strip())
+
+
+def is_named(name: str, role: str) -> bool:
+    """Tell whether a name is that of a time, or of one of its parts."""
+    return bool(re.fullmatch(TIME_NAMES[role], plain(name)))
+
+
+def names_time(names: Iterable[str]) -> bool:
+    """Tell whether a row of names has one for the time."""
+    return any(is_named(n, "date") or is_named(n, "year") or month_number(n) == 1 for n in names)
+
+
+def is_unnamed(name: str) -> bool:
+    """Tell a name that `unique` made up."""
+    return bool(re.fullmatch(r"column_\d+", name))
+
+
+def is_flag(name: str, others: Iterable[str]) -> bool:
+    """Tell the name of a quality flag, such as ``Q_TG`` beside ``TG``."""
+    return bool(re.fullmatch(_FLAG, plain(name))) or (name[:2] == "Q_" and name[2:] in others)
+
+
+def is_identifier(name: str) -> bool:
+    """Tell the name of a station's number or the like."""
+    return bool(re.fullmatch(_IDENTIFIER, plain(name)))
+
+
+def is_place(name: str) -> bool:
+    """Tell the name of a station's position."""
+    return bool(re.fullmatch(_PLACE, plain(name)))
+
+
+def time_labels(names: Iterable[str]) -> dict[str, str]:
+    """Give the names that are years or dates, each with its label, if they make up an axis."""
+    names = list(names)
+    dates = {name: name for name in names if _DATE_LABEL.fullmatch(name)}
+    years = {name: found[1] for name in names if (found := _YEAR_LABEL.fullmatch(name))}
+    order = [int(year) for year in years.values()]
+    if len(order) > 2 and sorted(set(order)) in (order, order[::-1]):
+        return years if abs(order[-1] - order[0]) <= 10 * len(order) else {}
+    return dates if len(dates) > 2 else {}
+
+
+def unique(names: Iterable[str]) -> list[str]:
+    """Name the unnamed columns by their place, and number repeated names as pandas does."""
+    seen: Counter[str] = Counter()
+    out = []
+    for place, given in enumerate(names, 1):
+        name = stem = " ".join(given.split()) or f"column_{place}"
+        while seen[name]:
+            name = f"{stem}.{seen[stem]}"
+            seen[stem] += bool(seen[name])
+        seen[name] += 1
+        out.append(name)
+    return out

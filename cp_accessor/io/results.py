@@ -1,0 +1,203 @@
+"""Write a result in the format that a name asks for, and read one back."""
+
+from __future__ import annotations
+
+import importlib
+import json
+import pkgutil
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .. import questions
+from ..accessors.axis import TimeAxis
+from ..accessors.grid_results import storable
+from ..errors import require
+from ..fields import Field
+from ..methods.registry import built_in
+from .formats import ZARR_MARKERS, format_of
+from .grids import is_helper, quietly
+
+#: The library that writes each format.
+WRITERS = {
+    ".nc": "netCDF4",
+    ".zarr": "zarr",
+    ".csv": "csv",
+    ".tsv": "csv",
+    ".parquet": "pyarrow",
+    ".xlsx": "openpyxl",
+}
+#: The formats from which a monitor can resume.
+WHOLE = (".nc", ".zarr", ".parquet")
+EXCEL_ROWS = 1_048_575  # under the row of names
+
+_KEYS = "key_columns"  # the attribute that names the columns that were a table's index
+
+
+def printable(text: str) -> str:
+    """Replace the characters that a terminal would obey, and that a workbook refuses."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def _field_names() -> set[str]:
+    modules = [
+        importlib.import_module(f"{questions.__name__}.{module.name}")
+        for module in pkgutil.iter_modules(questions.__path__)
+    ]
+    declared = [
+        *(value for module in modules for value in vars(module).values()),
+        *vars(importlib.import_module(Field.__module__)).values(),
+        *(field for method in built_in().values() for field in method.extras),
+    ]
+    return {field.name for field in declared if isinstance(field, Field)}
+
+
+def foreign_content(path: Path) -> str:
+    """Name something in a store or netCDF file that no result has; nothing if there is none."""
+    try:
+        if not path.is_dir() and format_of(path) != "netCDF":
+            return ""
+        with quietly():
+            engine = "zarr" if path.is_dir() else "netcdf4"
+            groups = xr.open_groups(path, engine=engine, decode_times=False, decode_timedelta=False)
+    except Exception:  # a broken file is nobody's data, but a store may be of another kind
+        return "it is a store of another kind" if path.is_dir() else ""
+    for group in groups.values():
+        group.close()
+    root = groups.pop("/")
+    known = _field_names() | {"series", *json.loads(root.attrs.get(_KEYS, "[]"))}
+    known = known if {"method", "alpha"} <= root.attrs.keys() else set()
+    foreign = [str(n) for n in root.data_vars if n not in known and not is_helper(n, root)]
+    foreign += [*groups, *([] if known else map(str, root.coords))]
+    if path.is_dir():  # also what was added after the store's own list was made
+        own = {*ZARR_MARKERS, ".zattrs", ".DS_Store", *root.variables}
+        foreign += [entry.name for entry in path.iterdir() if entry.name not in own]
+    return ", ".join(map(repr, list(dict.fromkeys(foreign))[:5]))
+
+
+def check_size(path: Path, rows: int) -> None:
+    """Refuse a result that its format cannot hold."""
+    if path.suffix.lower() == ".xlsx" and rows > EXCEL_ROWS:
+        raise ValueError(
+            f"The result has {rows:,} rows, and an Excel sheet holds {EXCEL_ROWS:,}. Write "
+            ".parquet, .csv or .nc instead."
+        )
+
+
+def write_result(result: Any, path: Path) -> None:
+    """Write a frame or a Dataset in the format that the path's suffix names."""
+    suffix = path.suffix.lower()
+    if suffix not in WHOLE and "state" in result:
+        result = result.drop_vars("state") if isinstance(result, xr.Dataset) else result.drop(columns="state")
+    if suffix in (".nc", ".zarr"):
+        dataset = result if isinstance(result, xr.Dataset) else _as_dataset(result)
+        with quietly():
+            dataset.to_netcdf(path) if suffix == ".nc" else dataset.to_zarr(path)
+        return
+    frame = _as_frame(result) if isinstance(result, xr.Dataset) else _flat(result)
+    check_size(path, len(frame))
+    if suffix == ".parquet":
+        frame.to_parquet(path, index=False)
+    elif suffix == ".xlsx":
+        _write_excel(frame, path)
+    else:
+        _quote_formulas(frame).to_csv(path, sep="\t" if suffix == ".tsv" else ",", index=False)
+
+
+def load_result(path: Path) -> Any:
+    """Read a saved result into memory, so that its file may be replaced."""
+    form = format_of(path)
+    if form not in ("netCDF", "zarr", "Parquet"):
+        raise ValueError(f"{path} does not keep a result whole; only {', '.join(WHOLE)} do.")
+    require(WRITERS[{"netCDF": ".nc", "zarr": ".zarr"}.get(form, ".parquet")], "files")
+    if form == "Parquet":
+        return pd.read_parquet(path)
+    with quietly():
+        return xr.load_dataset(path, engine=form.lower())
+
+
+def _flat(result: pd.DataFrame) -> pd.DataFrame:
+    """Move the index into columns, under names that no field has."""
+    names = [
+        "series" if name is None else f"{name}_" if name in result else name
+        for name in result.index.names
+    ]
+    return result.rename_axis(names).reset_index()
+
+
+def _as_frame(result: xr.Dataset) -> pd.DataFrame:
+    dataset = result if result.sizes else result.expand_dims("series")
+    frame = dataset.to_dataframe(list(dataset["step"].dims)).reset_index()
+    if "n_changes" in frame:
+        frame = frame[frame["change"] < frame["n_changes"]]
+    for name in frame:
+        if name in result.data_vars and (meanings := result[name].attrs.get("flag_meanings")):
+            frame[name] = pd.Categorical.from_codes(frame[name], meanings.split())
+        elif frame[name].dtype == object:  # text, or dates of a model calendar
+            frame[name] = frame[name].astype(str)
+    frame.attrs = {
+        name: getattr(value, "tolist", lambda v=value: v)() for name, value in result.attrs.items()
+    }
+    return frame
+
+
+def _as_dataset(result: pd.DataFrame) -> xr.Dataset:
+    """Give a frame one dimension, ``row``, in types that netCDF and zarr take."""
+    variables, flat = {}, _flat(result)
+    for name, column in flat.items():
+        dates = TimeAxis(pd.Index(column)).dates
+        if isinstance(dates, pd.DatetimeIndex):
+            values = dates.values
+        elif column.dtype.kind in "fiub":
+            values = (
+                column.to_numpy(float, na_value=float("nan"))
+                if column.hasnans
+                else column.to_numpy(column.dtype.type)
+            )
+        else:
+            values = column.astype(object).fillna("").astype(str).to_numpy(object)
+        variables[str(name).replace("/", "_")] = ("row", values)
+    attrs = {name: storable(value) for name, value in result.attrs.items()}
+    return xr.Dataset(variables, attrs=attrs | {_KEYS: json.dumps(list(variables)[: result.index.nlevels])})
+
+
+def _quote_formulas(frame: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+
+    def quoted(value: Any) -> Any:
+        return (
+            f"'{value}"
+            if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+            else value
+        )
+
+    texts = {
+        name: column.astype(object).map(quoted)
+        for name, column in frame.items()
+        if column.dtype.kind in "OU"
+    }
+    return frame.assign(**texts).rename(columns=quoted)
+
+
+def _write_excel(frame: pd.DataFrame, path: Path) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, pd.Timestamp) and value.tz is None and value.year >= 1900:
+            return value
+        if isinstance(value, str | pd.Timestamp | pd.Period):  # Excel has no such dates
+            return printable(str(value))
+        return value
+
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+        frame.astype(object).map(cell).rename(columns=cell).to_excel(
+            writer, sheet_name="result", index=False
+        )
+        for row in writer.sheets["result"].iter_rows():
+            for written in row:
+                if written.data_type in (
+                    "f",
+                    "e",
+                ):  # openpyxl takes text with a leading = as a formula
+                    written.data_type = "s"

@@ -1,0 +1,201 @@
+"""Read one table: from cells to numbers, and from numbers to series on a time axis."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Iterable
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import require
+from . import names as naming
+from .body import read_body
+from .cells import MISSING
+from .codes import Codes
+from .layout import find_layout
+from .lines import Lines, sheet_lines, text_lines
+from .numbers import (
+    AmbiguousMarkError,
+    decimal_mark,
+    distinct_cells,
+    holds_numbers,
+    is_number,
+    to_numbers,
+)
+from .options import Options, note
+from .reshape import stack_months, years_to_rows
+from .times import find_time, is_numeric, set_time
+
+_USUAL_GAPS = ("", "NA", "NaN", "nan", "N/A", "n/a", "null", "NULL")
+_MOST_FLAGS = 16  # distinct values of a column of flags
+
+
+def _is_label(name: str, cells: Iterable[str], others: Iterable[str], options: Options) -> bool:
+    """Tell keys, station numbers and flags, which are no series even if they are digits."""
+    if name in options.by or name in (*options.asked, *options.time):
+        return name in options.by
+    flag, unnamed = naming.is_flag(name, others), naming.is_unnamed(name)
+    if not (flag or unnamed or naming.is_identifier(name)):
+        return False
+    distinct = {cell for cell in cells if not MISSING.fullmatch(cell)}
+    if unnamed:  # a digit for each of several flags
+        return "000" in distinct and all(re.fullmatch("[01]{3}", cell) for cell in distinct)
+    measured = any(re.search(r"\.\d*[1-9]", cell) and is_number(cell) for cell in distinct)
+    return not measured and (not flag or len(distinct) <= _MOST_FLAGS)
+
+
+def _stays_text(name: str, place: int, cells: list[str], codes: Codes) -> bool:
+    if place == 0 and cells and all(re.fullmatch(r"[01]\d\.[12]\d{3}", cell) for cell in cells):
+        return True  # month.year
+    if holds_numbers(cells):
+        return False
+    words = {cell for cell in cells if not is_number(cell)}
+    gaps = {cell for cell in words if codes.is_gap(cell)} if len(words) < 9 else set()
+    return name not in codes.options.asked and not (gaps and holds_numbers(c for c in cells if c not in gaps))
+
+
+def _convert(
+    frame: pd.DataFrame, names: list[str], mark: str | None, separator: str, codes: Codes
+) -> pd.DataFrame:
+    """Read as numbers those of these text columns that hold them."""
+    options, columns = codes.options, dict(frame.items())
+    names = [
+        name
+        for name in names
+        if name in options.asked
+        or not _stays_text(name, 1, [str(c).strip() for c in frame[name].dropna()[:: len(frame) // 2000 + 1]], codes)
+    ]
+    if mark is None:
+        mark = decimal_mark({name: distinct_cells(frame[name]) for name in names}, separator)
+    for name in names:
+        try:
+            columns[name] = to_numbers(frame[name], mark or ".", codes.is_gap)
+        except ValueError:
+            years = naming.time_labels(frame.columns) or options.stack_months
+            timelike = naming.names_time([name]) or name == frame.columns[0]
+            if not options.columns or name in options.asked or years or timelike:
+                raise
+    return pd.DataFrame(columns, frame.index) if names else frame
+
+
+def _parse(lines: Lines, options: Options) -> tuple[pd.DataFrame, Codes]:
+    """Give a text table's columns under their names, indexed by line."""
+    layout = find_layout(lines, options)
+    separator, names = layout.form.separator, naming.unique(layout.names)
+    codes, known = Codes(options, layout.remarks), set(names)
+    sample = {
+        name: {line + 1: cells[i] for line, cells in layout.sample.items() if i < len(cells)}
+        for i, name in enumerate(names)
+    }
+    text = {
+        name
+        for i, (name, cells) in enumerate(sample.items())
+        if _is_label(name, cells.values(), known, options)
+        or _stays_text(name, i, [cell for cell in cells.values() if cell], codes)
+    }
+    numbers = {name: cells for name, cells in sample.items() if name not in text}
+    mark, unsure = options.decimal, set()
+    try:
+        mark = mark or decimal_mark(numbers, separator)
+    except AmbiguousMarkError:  # the rest of the file may settle it
+        unsure = set(numbers)
+    seen = {cell for cells in numbers.values() for cell in cells.values() if not cell[-1:].isdigit()}
+    gaps = [*_USUAL_GAPS, *filter(MISSING.fullmatch, seen)]
+    places = {i for i, name in enumerate(names) if name in text or name in unsure}
+    frame = read_body(lines, layout, places, mark or ".", gaps).set_axis(names, axis=1)
+    empty = [n for n in names if naming.is_unnamed(n) and frame[n].first_valid_index() is None]
+    if len(names) == 13 and not any(layout.names):  # a month may be empty
+        empty = []
+    frame = frame.drop(columns=empty)
+    unread = [n for n, dtype in frame.dtypes.items() if n not in text and dtype.kind not in "fiub"]
+    return _convert(frame, unread, mark, separator, codes), codes
+
+
+def _parquet(path: Path, options: Options) -> tuple[pd.DataFrame, Codes]:
+    require("pyarrow", "files")
+    frame = pd.read_parquet(path)
+    numbered = frame.index.names == [None] and frame.index.dtype.kind == "i"
+    years = numbered and len(frame) and 1000 <= frame.index.min() <= frame.index.max() <= 2500
+    frame = frame.rename_axis("year") if years and "year" not in frame else frame
+    frame = frame.reset_index(drop=numbered and frame.index.name is None)
+    frame = frame.set_axis(naming.unique(map(str, frame.columns)), axis=1)
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    codes, columns, unread = Codes(options), {}, []
+    for name, column in frame.items():
+        classes = isinstance(column.dtype, pd.CategoricalDtype)
+        first = next(iter(column.dropna()[:1]), None)
+        if classes:  # an Arrow dictionary
+            column = column.astype(object).infer_objects()
+        if isinstance(first, Decimal) or (is_numeric(column) and not isinstance(column.dtype, np.dtype)):
+            column = column.astype(float if column.hasnans or isinstance(first, Decimal) else column.dtype.type)
+        some = map(str, column.iloc[:: len(column) // 600 + 1].dropna())
+        if _is_label(str(name), some, frame.columns, options):
+            column = column.astype("category")
+        elif isinstance(first, str) and not classes:
+            unread.append(str(name))
+        columns[name] = column
+    return _convert(pd.DataFrame(columns), unread, options.decimal, ",", codes), codes
+
+
+def _as_label(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Trim text. Digits become categories, so that nothing takes them for a series."""
+    codes, distinct = pd.factorize(column)
+    trimmed = pd.Index([cell.strip() if isinstance(cell, str) else cell for cell in distinct])
+    again, distinct = pd.factorize(trimmed, sort=trimmed.dtype != object or all(isinstance(c, str) for c in trimmed))
+    labels = pd.Series(pd.Categorical.from_codes(np.append(again, -1)[codes], distinct), column.index)
+    with contextlib.suppress(ValueError, TypeError):
+        pd.to_numeric(distinct)
+        return labels
+    return labels.astype(distinct.dtype)
+
+
+def _describes_station(column: pd.Series[Any], *, alone: bool) -> bool:
+    """Tell a position, or an unnamed number that never changes, from a series."""
+    name = str(column.name)
+    if naming.is_place(name):
+        return column.nunique() <= (1 if column.index.is_unique else len(column) // 5)
+    return naming.is_unnamed(name) and not alone and column.min() == column.max()
+
+
+def read_table(path: Path, form: str, options: Options) -> tuple[pd.DataFrame, Counter[str]]:
+    """Read a table, indexed by time. Also counts the missing codes that it was found to have."""
+    if form == "Parquet":
+        frame, codes = _parquet(path, options)
+    elif form == "Excel":
+        frame, codes = _parse(sheet_lines(path, options.sheet), Options(**vars(options) | {"sep": ","}))
+    else:
+        frame, codes = _parse(text_lines(path, options.encoding), options)
+    if not len(frame):
+        raise ValueError(f"{path.name} has no rows.")
+    labels = {} if options.time else naming.time_labels(frame.columns)
+    roles = find_time(frame.drop(columns=list(labels)) if labels else frame, options)
+    dated = any(naming.names_time([name]) or not is_numeric(frame[name]) for name in roles.values())
+    if labels and not dated and all(is_numeric(frame[name]) for name in labels):
+        frame = years_to_rows(frame, labels, options.by, options.dayfirst)
+        frame = codes.mask(frame, frame.columns)
+        if not options.stack_months:
+            return frame, codes.met
+        frame, roles = frame.reset_index(), {"year": str(frame.index.name)}
+    series = [n for n, dtype in frame.dtypes.items() if dtype.kind in "fiu" and n not in roles.values()]
+    frame = codes.mask(frame, series)
+    if options.stack_months:
+        frame, roles = stack_months(frame, roles)
+    elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:
+        months = " If they are months, give stack_months=True." * (len(series) in (12, 13, 14))
+        note(f"{path.name} has no column names, so each is named by its place (see header=).{months}")
+    frame = set_time(frame, roles, options)
+    alone = sum(dtype.kind in "fiu" for dtype in frame.dtypes) == 1
+    labelled = {
+        name: _as_label(column)
+        for name, column in frame.items()
+        if name not in options.asked
+        and column.dtype.kind not in "bmM"
+        and (not is_numeric(column) or _describes_station(column, alone=alone))
+    }
+    return (frame.assign(**labelled) if labelled else frame), codes.met
