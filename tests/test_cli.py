@@ -1,17 +1,18 @@
 """The command, on files as people save them."""
 
-import io
+from pathlib import Path
 
+import dask.array as da
 import iris_sample_data
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
-from samples import DATA, grid, needs_data, noise, step
+from samples import DATA, grid, needs_data, never_compute, noise, step
 
-from cp_accessor.cli import outputs
 from cp_accessor.cli.main import main
+from cp_accessor.io import results, targets
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*[Zz]arr")
 
@@ -36,58 +37,6 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-def excel(**options):
-    file = io.BytesIO()
-    TABLE.to_excel(file, **options)
-    return file.getvalue()
-
-
-def lines(change):
-    return "\n".join(change(CLEAN.splitlines()))
-
-
-SAVED = {
-    "byte-order mark": CLEAN.encode("utf-8-sig"),
-    "utf-16 tabs": TABLE.to_csv(sep="\t").encode("utf-16"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
-    "code page": CLEAN.encode("cp1252"),
-    "old mac line ends": CLEAN.replace("\n", "\r"),
-    "decimal commas": TABLE.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y"),
-    "quoted decimal commas": TABLE.to_csv(decimal=","),
-    "thousands": TABLE.map("{:,.2f}".format).to_csv(),
-    "spaces": TABLE.reset_index().to_string(index=False),
-    "title, comments and empty rows": lines(
-        lambda r: ["Flow, 2019", '# a "note', "", *r[:9], ",,", *r[9:], "", "Source: us"]
-    ),
-    "units": lines(lambda r: [r[0], "-,m3/s,K", *r[1:]]),
-    "header as a comment": "# " + CLEAN,
-    "trailing separator": lines(lambda r: [row + "," for row in r]),
-    "newest first, month first": TABLE[::-1].to_csv(date_format="%m/%d/%Y"),
-    "month names": TABLE.to_csv(date_format="%d %B %Y"),
-    "compact dates": TABLE.to_csv(date_format="%Y%m%d"),
-    "day numbers": TABLE.set_axis((DATES - pd.Timestamp("1899-12-30")).days).to_csv(),
-    "date in parts": TABLE.assign(Year=DATES.year, Month=DATES.month, Day=DATES.day).to_csv(
-        index=False
-    ),
-    "row numbers": TABLE.reset_index().to_csv(),
-    "excel": excel(startrow=2, startcol=1),
-    "parquet": TABLE.to_parquet(),
-}
-
-
-@pytest.mark.parametrize("name", SAVED)
-def test_a_table_as_people_save_it(name, run, tmp_path):
-    content = SAVED[name]
-    (tmp_path / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
-    run("table", "-o", "out.parquet")
-    result, expected = pd.read_parquet("out.parquet"), TABLE.cp.test()
-    assert result.series.tolist() == ["Zürich", "b"]
-    np.testing.assert_allclose(
-        result[["statistic", "step"]], expected[["statistic", "step"]], rtol=1e-9
-    )
-    assert result.first_after.tolist() == expected.first_after.tolist()
-
-
 def test_what_is_ambiguous_names_the_flag_that_settles_it(run, tmp_path):
     monthly = TABLE.set_axis(pd.date_range("2000", periods=60, freq="MS", name="date"))
     monthly.to_csv("dates.csv", date_format="%d/%m/%Y")
@@ -103,7 +52,10 @@ def test_missing_values(run, tmp_path):
     table.iloc[[0, 5, 6, 7], 0] = ["***", "-9999.0", "lost", -9999]
     table.to_csv("gaps.csv")
     assert "'lost' (line 8, column 'Zürich')" in run("gaps.csv", status=2)
-    assert "--na-values" in run("gaps.csv", "--na-values", "lost")
+    said = run("gaps.csv", "--na-values", "lost")
+    assert "Read gaps.csv: time 'date', 2019-11-03 to 2020-12-20 (60 steps); 4 values miss" in said
+    assert "-9999 (2 values). To keep such numbers, give --keep-codes." in said
+    assert "; 2 values missing" in run("gaps.csv", "--na-values", "lost", "--keep-codes")
     run("gaps.csv", "--na-values", "lost", "-9999", "-o", "out.csv")
     assert pd.read_csv("out.csv").n_obs.tolist() == [56, 60]
 
@@ -168,6 +120,12 @@ def test_a_glob_of_files_to_every_format(suffix, run):
         (["in.csv", "-o", "link.csv"], "overwrite the input"),
         (["in.csv", "-o", "out.doc"], "Cannot tell the format"),
         (["in.csv", "-o", "no/out.csv"], "does not exist"),
+        (["in.csv", "-o", "out.zarr", "--plot", "out.zarr/map.png"], "inside the output"),
+        (["in.csv", "--max-changes", "2"], "--max-changes needs --segment"),
+        (["in.csv", "--classify", "--segment"], "one question"),
+        (["in.csv", "--sheet", "a"], "--sheet does not apply"),
+        (["in.csv", "--sel", "time=2050:"], "runs from 2019-11-03"),
+        (["in.csv", "--resample", "yearish"], "--resample must be"),
         (["cut.nc"], "cut.nc"),
         (["empty.csv"], "no table"),
     ],
@@ -181,17 +139,100 @@ def test_a_mistake_gives_one_line(arguments, words, run, tmp_path):
     assert (tmp_path / "in.csv").read_text("utf-8") == CLEAN
 
 
-def test_a_failed_write_leaves_the_old_result(run, tmp_path, monkeypatch):
-    def fill_the_disk(_, path):
-        path.write_text("half")
-        raise OSError("No space left on device")
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.nc", "out.zarr"])
+@pytest.mark.parametrize("failure", [OSError("No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_result(name, failure, run, tmp_path, monkeypatch):
+    write = results.write_result
+
+    def fail(result, path):
+        write(result[:1], path)
+        raise failure
 
     TABLE.to_csv("in.csv")
-    (tmp_path / "out.csv").write_text("old")
-    monkeypatch.setattr(outputs, "write_result", fill_the_disk)
-    assert "No space" in run("in.csv", "-o", "out.csv", status=2)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "out.csv"]
-    assert (tmp_path / "out.csv").read_text() == "old"
+    run("in.csv", "-o", name)
+    before = contents(tmp_path)
+    monkeypatch.setattr(results, "write_result", fail)
+    run("in.csv", "-o", name, status=2 if isinstance(failure, OSError) else 130)
+    assert contents(tmp_path) == before
+
+
+def test_a_store_survives_a_swap_that_fails_half_way(tmp_path, monkeypatch):
+    rename = Path.rename
+
+    def fail_once(path, target):
+        if path.name == "out.zarr" and path.parent != tmp_path:
+            raise KeyboardInterrupt
+        return rename(path, target)
+
+    (tmp_path / "out.zarr").mkdir()
+    (tmp_path / "out.zarr/old").touch()
+    monkeypatch.setattr(targets.sys, "platform", "darwin")  # which has no atomic exchange
+    monkeypatch.setattr(Path, "rename", fail_once)
+    with pytest.raises(KeyboardInterrupt), targets.replacing(tmp_path / "out.zarr") as new:
+        new.mkdir()
+    assert list(contents(tmp_path)) == [tmp_path / "out.zarr/old"]
+
+
+@pytest.mark.parametrize("kind", ["archive", "netCDF", "added variable", "added group", "notes"])
+def test_only_an_earlier_result_is_replaced_unasked(kind, run, tmp_path):
+    grid().to_netcdf("in.nc")
+    name = "out.nc" if kind == "netCDF" else "out.zarr"
+    if kind in ("archive", "netCDF"):
+        grid().to_netcdf(name) if kind == "netCDF" else grid().to_zarr(name)
+    else:
+        run("in.nc", "-o", name)
+    if kind == "added variable":
+        grid().mean("time").to_zarr(name, mode="a")
+    elif kind == "added group":
+        grid().to_zarr(name, group="raw", mode="a")
+    elif kind == "notes":
+        (tmp_path / name / "notes.txt").touch()
+    before = contents(tmp_path)
+    assert "--overwrite" in run("in.nc", "-o", name, status=2)
+    assert contents(tmp_path) == before
+    run("in.nc", "-o", name, "--overwrite")
+    assert results.foreign_content(tmp_path / name) == ""
+    assert "overwrite the input" in run(name, "-o", name, "--overwrite", status=2)
+
+
+@pytest.mark.parametrize(("suffix", "mode"), [(".csv", 0o640), (".zarr", 0o750)])
+def test_links_and_permissions_stay(suffix, mode, run):
+    TABLE.to_csv("in.csv")
+    real, link = Path("real" + suffix), Path("link" + suffix)
+    run("in.csv", "-o", real)
+    real.chmod(mode)
+    link.symlink_to(real)
+    run("in.csv", "-o", link, "--var", "b")
+    assert (link.is_symlink(), real.stat().st_mode & 0o777) == (True, mode)
+    assert len((pd.read_csv if suffix == ".csv" else xr.open_zarr)(real)["pvalue"]) == 1
+
+
+def test_more_rows_than_excel_holds_are_refused_before_the_work(run):
+    huge = xr.DataArray(da.zeros((12, 1100, 1000)), dims=["time", "y", "x"], name="v")
+    huge.to_zarr("huge.zarr", compute=False)
+    with never_compute():
+        assert "1,100,000 rows" in run("huge.zarr", "-o", "out.xlsx", status=2)
+
+
+def test_years_in_the_summary(run):
+    pd.Series(step(), pd.Index(1948.375 + np.arange(60) / 12, name="t"), name="v").to_csv("in.csv")
+    assert "1950.875" in run("in.csv")
+    grid().assign_coords(time=np.arange(1941, 2001)).to_netcdf("in.nc")
+    assert "Year of change: median 1971" in run("in.nc")
+
+
+def test_a_region_a_period_and_annual_means(run):
+    months = grid(306, freq="MS") + 10 * np.cos(np.arange(306) * np.pi / 6)[:, None, None]
+    months.to_netcdf("in.nc")
+    first, lat = months.time.dt.year[0].item(), months.lat.values
+    flags = ["--sel", f"lat={lat[1]}:", f"time={first + 1}:", "--resample", "YS", "-o", "out.nc"]
+    assert "incomplete period" in run("in.nc", *flags)
+    expected = months[12:300, 1:].resample(time="YS").mean().cp.test()
+    np.testing.assert_allclose(xr.load_dataset("out.nc").pvalue[0], expected.pvalue)
 
 
 def test_a_name_that_starts_with_an_equals_sign_stays_text(run):

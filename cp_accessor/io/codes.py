@@ -53,16 +53,22 @@ class Codes:
     remarks: list[str] = field(default_factory=list)
     met: Counter[str] = field(default_factory=Counter)
 
-    def is_gap(self, cell: str) -> bool:
-        """Tell whether a word among numbers stands for a missing value."""
-        if any(cell == c or (c.strip("*") and fnmatchcase(cell, c)) for c in self.options.na_values):
-            return True
+    def _is_given(self, cell: str) -> bool:
+        patterns = (code for code in self.options.na_values if code.strip("*"))
+        return cell in self.options.na_values or any(fnmatchcase(cell, code) for code in patterns)
+
+    def stands_for_gap(self, cell: str) -> bool:
+        """Tell whether the user or the file says that a word means a missing value."""
         alone = re.compile(rf"(?<![\w<>]){re.escape(cell)}(?!\w)")
         clauses = (part for line in self.remarks for part in re.split(r"[;,] |\. ", line))
-        if cell in _GAUGE_WORDS or any(alone.search(c) and re.search(_GAP, c, re.I) for c in clauses):
-            self.met[repr(cell)] += 0
-            return True
-        return False
+        declared = (alone.search(part) and re.search(_GAP, part, re.I) for part in clauses)
+        return self._is_given(cell) or cell in _GAUGE_WORDS or (not cell[0].isdigit() and any(declared))
+
+    def is_gap(self, cell: str) -> bool:
+        """Do as `stands_for_gap`, for a word among numbers, and keep a record of it."""
+        found = self.stands_for_gap(cell)
+        self.met.update({repr(cell): 0} if found and not self._is_given(cell) else {})
+        return found
 
     def _declared(self) -> tuple[set[float], set[float]]:
         """Give the codes that hold anywhere, and those that hold outside a column's range."""

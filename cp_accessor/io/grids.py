@@ -19,6 +19,8 @@ from ..accessors.validity import mask_invalid, packing
 from ..errors import require, unknown
 from .options import Options
 
+ENGINES = {"netCDF": "netcdf4", "zarr": "zarr"}
+
 _CALENDAR_STEPS = re.compile(r"\s*(month|year)s? since (\d+)-(\d+)(?:-(\d+))?", re.I)
 
 
@@ -145,7 +147,7 @@ def _open(path: Path, form: str, group: str | None, *, cftime: bool) -> xr.Datas
         return xr.open_dataset(path, engine="cfgrib", indexpath="", decode_timedelta=True)
     require("zarr" if form == "zarr" else "netCDF4", "files")
     with quietly():
-        groups = xr.open_groups(path, engine=form.lower(), decode_cf=False)
+        groups = xr.open_groups(path, engine=ENGINES[form], decode_cf=False)
     decoded = {name: _decode(raw, path, cftime=cftime) for name, raw in groups.items()}
     return _merged_groups(decoded, path, group)
 

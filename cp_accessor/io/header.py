@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 from .cells import COMMENT, DATED, DATUM, WORD, is_filler, kind, split, uncommented
 from .names import is_named, names_time, time_labels
 from .rows import RowForm
 
 _REACH = 6  # lines of units, formats and remarks that may stand between names and data
+_TIE = "\N{NO-BREAK SPACE}"
 _UNIT = re.compile(
     r"-+|[\[(].*[\])]|[ymdh]{2,4}([-/.:][ymdh]{2,4})*|\d+[sdn]|.{0,8}[°%²³^].{0,10}|\w{1,4}/[a-z]\w?"
     r"|deg ?\w?|[kcm]?m|[hk]?pa|pp[mbt]|days|hours|units?|float\d*|int\d*|string|double|utc",
@@ -35,8 +37,8 @@ class Heading:
         for i, cell in enumerate(first[1:], 1):
             if re.match(r"\d\d?:\d\d", cell) and self.form.separator == " ":
                 return [*names[:i], "hh:mm", *names[i:]]
-        if names_time(names[:1]) and (is_named(names[0], "year") or is_named(names[0], "date")):
-            if kind(first[self.filled - 1 :][0] if len(first) >= self.filled else "") == WORD:
+        if is_named(names[0], "year") or is_named(names[0], "date"):
+            if self.filled - 1 not in self.form.valued:
                 return [*names, "note"]
             if DATED.match(first[0]):
                 return []
@@ -65,39 +67,47 @@ class Heading:
                 return placed if placed[:1] != [""] and placed else self._completed(names)
         return []
 
+    def _tied(self, line: str) -> str:
+        """Tie the words of a name together, unless they stand over different columns."""
+
+        def tie(phrase: re.Match[str]) -> str:
+            under = sum(a < phrase.end() and phrase.start() < b for a, b in self.form.spans)
+            return phrase[0] if under > 1 else phrase[0].replace(" ", _TIE)
+
+        return re.sub(r"\S+(?: \S+)+", tie, line)
+
     def _placed(self, lines: list[str]) -> list[str]:
         """Read names by where they stand, joining those that run over two lines."""
         tiers = []
         for text in map(uncommented, lines):
             spaced = self.form.spans and len(re.findall(r"\S\s\s+(?=\S)", text)) >= 1
-            if not spaced or not (placed := self.form.by_position(text)):
+            if not spaced or not (placed := self.form.by_position(self._tied(text))):
                 break
-            tiers.insert(0, placed)
+            tiers.insert(0, [name.replace(_TIE, " ") for name in placed])
         names = [" ".join(parts).strip() for parts in zip(*tiers, strict=True)]
         return names if 2 * sum(map(bool, names)) > self.filled else []
 
     def find(self, above: list[tuple[int, str]]) -> tuple[list[str], int | None]:
         """Give the names and their line, from the numbered lines above the rows, nearest first."""
         above = [(number, line) for number, line in above if not is_filler(line)][:_REACH]
-        names: list[str] = []
-        found = None
-        for distance, (number, line) in enumerate(above):
-            candidate = [] if self.form.is_row(line) else self.fit(line)
-            if names and not (candidate and _stands_under(names, candidate)):
-                break
-            # Far from the rows, or in a sentence, the right number of words can be chance.
+        if not above:
+            return [], None
+        fits = [[] if self.form.is_row(line) else self.fit(line) for _, line in above]
+        for distance, (_, line) in enumerate(above):
+            # Far from the rows, and in a sentence, the right number of words can be chance.
             sentence = self.form.separator == " " or self.form.separator not in line
-            if candidate and (names or not (distance and sentence) or names_time(candidate)):
-                names, found = candidate, number
-        if names or not above:
-            return names, found
+            if fits[distance] and (not (distance and sentence) or names_time(fits[distance])):
+                tiers = list(takewhile(bool, fits[distance:]))
+                while any(_stands_under(tiers[0], upper) for upper in tiers[1:]):
+                    tiers, distance = tiers[1:], distance + 1
+                return fits[distance], above[distance][0]
         names = self._placed([line for _, line in above[:2]])
         number, line = above[0]
         cells = split(line, self.form.separator)
         if not names and not COMMENT.match(line) and self.form.separator != " ":
             # Too few names, which is an error unless the line is a title.
-            if len(cells) > 1 and names_time(cells) or not (self.form.dated or len(above) > 1):
-                names = cells
+            alone = len(above) == 1 and not self.form.dated
+            names = cells if alone or (len(cells) > 1 and names_time(cells)) else []
         return names, number if names else None
 
 
@@ -107,7 +117,8 @@ def _stands_under(lower: list[str], upper: list[str]) -> bool:
         return False
     given = [name for name in lower if name]
     units = sum(bool(_UNIT.fullmatch(name)) for name in given)
-    if names_time(upper) and not names_time(lower):
+    distinct = all(upper[: len(lower)]) and len(set(upper)) == len(upper)
+    if names_time(upper) and (distinct or not names_time(lower)):
         return True
     sparser = sum(map(bool, upper)) > len(given) or all(upper[1 : len(lower)])
     own = sum(bool(_UNIT.fullmatch(name)) for name in upper)

@@ -23,7 +23,7 @@ TIME_NAMES = {
 }
 _FLAG = r"(.* )?(\w*flags?|cd|qc|qa|quality|qual|qualifiers?|status)|(qn|qc|qf|flag|quality)( .*)?"
 _IDENTIFIER = (
-    r"(.* )?(id|code|staid|souid|stn|wmo|wban|usaf)"
+    r"(.* )?(id|code|name|staid|souid|stn|wmo|wban|usaf)"
     r"|(.* )?(stations?|site|gauge|gage|stat)( ?(id|no|nr|num|number|code))?"
 )
 _PLACE = r"(geo )?(lat|lon|long|latitude|longitude|elev|elevation|alt|altitude)"

@@ -60,13 +60,14 @@ class AmbiguousMarkError(ValueError):
     """Every number reads both with a decimal point and with a decimal comma."""
 
 
-def decimal_mark(columns: Cells, separator: str) -> str | None:
+def decimal_mark(columns: Cells, separator: str, remarks: Iterable[str] = ()) -> str | None:
     """Tell the decimal mark from cells that can be read in one way only; None if none has one."""
     proof: dict[str, str] = {}
-    doubt = default = None
+    doubt, default, doubted = "", None, ""
     for name, cells in columns.items():
         shapes = {shape(cell): line for line, cell in reversed(list(cells.items()))}
         numbers = {bare(text): line for text, line in shapes.items() if _is_number(text)}
+        numbers.pop("-999", None)  # a code, whatever the spelling of the values
         for mark, other in (".,", ",."):
             marked = {text: line for text, line in numbers.items() if mark in text}
             for text, line in marked.items():
@@ -76,13 +77,17 @@ def decimal_mark(columns: Cells, separator: str) -> str | None:
                 elif text.count(mark) > 1:
                     proof.setdefault(other, place)
                 elif mark == "," or separator == ";" or (separator != "," and marked != numbers):
-                    doubt = doubt or place
+                    doubt, doubted = doubt or place, doubted + mark
                 else:
                     default = "."
     proof.pop("", None)
     if len(proof) == 2:
         raise ValueError(f"The file mixes decimal marks: {proof['.']} and {proof[',']}.")
     if not proof and doubt:
+        # A title that gives a latitude, say, is written as the table is.
+        written = set(re.findall(r"(?<![\w.,])(?:\d+([.,])(?:\d\d?|\d{4,})|-9{3,}(\.)0+)(?![\w.,])", " ".join(remarks)))
+        if {"".join(marks) for marks in written} == {"."} and "," not in doubted:
+            return "."
         raise AmbiguousMarkError(
             f"{doubt} is ambiguous: the mark may separate thousands. Give decimal='.' or "
             "decimal=','"

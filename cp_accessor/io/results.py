@@ -19,7 +19,7 @@ from ..errors import require
 from ..fields import Field
 from ..methods.registry import built_in
 from .formats import ZARR_MARKERS, format_of
-from .grids import is_helper, quietly
+from .grids import ENGINES, is_helper, quietly
 
 #: The library that writes each format.
 WRITERS = {
@@ -61,7 +61,7 @@ def foreign_content(path: Path) -> str:
         if not path.is_dir() and format_of(path) != "netCDF":
             return ""
         with quietly():
-            engine = "zarr" if path.is_dir() else "netcdf4"
+            engine = ENGINES["zarr" if path.is_dir() else "netCDF"]
             groups = xr.open_groups(path, engine=engine, decode_times=False, decode_timedelta=False)
     except Exception:  # a broken file is nobody's data, but a store may be of another kind
         return "it is a store of another kind" if path.is_dir() else ""
@@ -116,7 +116,7 @@ def load_result(path: Path) -> Any:
     if form == "Parquet":
         return pd.read_parquet(path)
     with quietly():
-        return xr.load_dataset(path, engine=form.lower())
+        return xr.load_dataset(path, engine=ENGINES[form])
 
 
 def _flat(result: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import contextlib
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ from .numbers import (
 )
 from .options import Options, note
 from .reshape import stack_months, years_to_rows
-from .times import find_time, is_numeric, set_time
+from .times import find_time, is_numeric, set_time, some_cells
 
 _USUAL_GAPS = ("", "NA", "NaN", "nan", "N/A", "n/a", "null", "NULL")
 _MOST_FLAGS = 16  # distinct values of a column of flags
@@ -50,14 +51,13 @@ def _is_label(name: str, cells: Iterable[str], others: Iterable[str], options: O
     return not measured and (not flag or len(distinct) <= _MOST_FLAGS)
 
 
-def _stays_text(name: str, place: int, cells: list[str], codes: Codes) -> bool:
-    if place == 0 and cells and all(re.fullmatch(r"[01]\d\.[12]\d{3}", cell) for cell in cells):
-        return True  # month.year
-    if holds_numbers(cells):
+def _stays_text(name: str, cells: list[str], codes: Codes) -> bool:
+    """Tell a column of words from one of numbers, even if most of those are missing."""
+    if name in codes.options.asked or holds_numbers(cells):
         return False
     words = {cell for cell in cells if not is_number(cell)}
-    gaps = {cell for cell in words if codes.is_gap(cell)} if len(words) < 9 else set()
-    return name not in codes.options.asked and not (gaps and holds_numbers(c for c in cells if c not in gaps))
+    gaps = set(filter(codes.stands_for_gap, words)) if len(words) < 9 else set()
+    return len(words) == len(set(cells)) or not holds_numbers(c for c in cells if c not in gaps)
 
 
 def _convert(
@@ -65,21 +65,17 @@ def _convert(
 ) -> pd.DataFrame:
     """Read as numbers those of these text columns that hold them."""
     options, columns = codes.options, dict(frame.items())
-    names = [
-        name
-        for name in names
-        if name in options.asked
-        or not _stays_text(name, 1, [str(c).strip() for c in frame[name].dropna()[:: len(frame) // 2000 + 1]], codes)
-    ]
+    names = [name for name in names if not _stays_text(name, some_cells(frame[name], 2000), codes)]
     if mark is None:
-        mark = decimal_mark({name: distinct_cells(frame[name]) for name in names}, separator)
+        spellings = {name: distinct_cells(frame[name]) for name in names}
+        mark = decimal_mark(spellings, separator, codes.remarks)
+    # A column that was not asked for may be unreadable, unless the table is yet to be turned.
+    needed = not options.columns or options.stack_months or naming.time_labels(frame.columns)
     for name in names:
         try:
             columns[name] = to_numbers(frame[name], mark or ".", codes.is_gap)
         except ValueError:
-            years = naming.time_labels(frame.columns) or options.stack_months
-            timelike = naming.names_time([name]) or name == frame.columns[0]
-            if not options.columns or name in options.asked or years or timelike:
+            if needed or name in options.asked or naming.names_time([name]):
                 raise
     return pd.DataFrame(columns, frame.index) if names else frame
 
@@ -95,14 +91,16 @@ def _parse(lines: Lines, options: Options) -> tuple[pd.DataFrame, Codes]:
     }
     text = {
         name
-        for i, (name, cells) in enumerate(sample.items())
+        for name, cells in sample.items()
         if _is_label(name, cells.values(), known, options)
-        or _stays_text(name, i, [cell for cell in cells.values() if cell], codes)
+        or _stays_text(name, [cell for cell in cells.values() if cell], codes)
     }
+    if all(re.fullmatch(r"[01]\d\.[12]\d{3}", cell) for cell in sample[names[0]].values()):
+        text.add(names[0])  # month.year
     numbers = {name: cells for name, cells in sample.items() if name not in text}
     mark, unsure = options.decimal, set()
     try:
-        mark = mark or decimal_mark(numbers, separator)
+        mark = mark or decimal_mark(numbers, separator, layout.remarks)
     except AmbiguousMarkError:  # the rest of the file may settle it
         unsure = set(numbers)
     seen = {cell for cells in numbers.values() for cell in cells.values() if not cell[-1:].isdigit()}
@@ -128,14 +126,15 @@ def _parquet(path: Path, options: Options) -> tuple[pd.DataFrame, Codes]:
     frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
     codes, columns, unread = Codes(options), {}, []
     for name, column in frame.items():
-        classes = isinstance(column.dtype, pd.CategoricalDtype)
+        classes = isinstance(column.dtype, pd.CategoricalDtype)  # an Arrow dictionary
         first = next(iter(column.dropna()[:1]), None)
-        if classes:  # an Arrow dictionary
-            column = column.astype(object).infer_objects()
-        if isinstance(first, Decimal) or (is_numeric(column) and not isinstance(column.dtype, np.dtype)):
-            column = column.astype(float if column.hasnans or isinstance(first, Decimal) else column.dtype.type)
-        some = map(str, column.iloc[:: len(column) // 600 + 1].dropna())
-        if _is_label(str(name), some, frame.columns, options):
+        column = column.astype(object).infer_objects() if classes else column
+        nullable = is_numeric(column) and not isinstance(column.dtype, np.dtype)
+        if isinstance(first, Decimal) or (nullable and column.dtype.kind != "f"):
+            column = column.astype(float)
+        elif nullable:
+            column = column.astype(column.dtype.numpy_dtype)
+        if _is_label(str(name), some_cells(column, 600), frame.columns, options):
             column = column.astype("category")
         elif isinstance(first, str) and not classes:
             unread.append(str(name))
@@ -147,7 +146,7 @@ def _as_label(column: pd.Series[Any]) -> pd.Series[Any]:
     """Trim text. Digits become categories, so that nothing takes them for a series."""
     codes, distinct = pd.factorize(column)
     trimmed = pd.Index([cell.strip() if isinstance(cell, str) else cell for cell in distinct])
-    again, distinct = pd.factorize(trimmed, sort=trimmed.dtype != object or all(isinstance(c, str) for c in trimmed))
+    again, distinct = pd.factorize(trimmed, sort=True)
     labels = pd.Series(pd.Categorical.from_codes(np.append(again, -1)[codes], distinct), column.index)
     with contextlib.suppress(ValueError, TypeError):
         pd.to_numeric(distinct)
@@ -168,7 +167,7 @@ def read_table(path: Path, form: str, options: Options) -> tuple[pd.DataFrame, C
     if form == "Parquet":
         frame, codes = _parquet(path, options)
     elif form == "Excel":
-        frame, codes = _parse(sheet_lines(path, options.sheet), Options(**vars(options) | {"sep": ","}))
+        frame, codes = _parse(sheet_lines(path, options.sheet), replace(options, sep=","))
     else:
         frame, codes = _parse(text_lines(path, options.encoding), options)
     if not len(frame):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,14 @@ from .options import Options, note
 Roles = dict[str, str]
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
-_LIMITS = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "doy": (1, 366)}
+_LIMITS = {
+    "month": (1, 12),
+    "day": (1, 31),
+    "hour": (0, 24),
+    "minute": (0, 59),
+    "doy": (1, 366),
+    "quarter": (1, 4),
+}
 _SEASONS = "DJFMAMJJASONDJ"  # three running months stand for the middle one
 _HOURS_BEHIND = {"UTC": 0, "GMT": 0, "BST": -1, "CET": -1, "CEST": -2, "AKST": 9, "AKDT": 8} | {
     f"{zone}{time}T": hours - (time == "D")
@@ -36,8 +43,17 @@ def is_numeric(column: pd.Series[Any]) -> bool:
     return column.dtype.kind in "fiu"
 
 
-def _some(column: pd.Series[Any]) -> list[str]:
-    return [str(cell).strip() for cell in column.iloc[:: len(column) // 100 + 1].dropna()]
+def some_cells(column: pd.Series[Any], count: int = 100) -> list[str]:
+    """Give the text of cells from all through a column, without its gaps."""
+    return [str(cell).strip() for cell in column.iloc[:: len(column) // count + 1].dropna()]
+
+
+def _outer_names(frame: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys([*frame.columns[:_LEADING], *frame.columns[-_LEADING:]]))
+
+
+def _has_values(column: pd.Series[Any]) -> bool:
+    return bool(column.iloc[:100].notna().any() or column.notna().any())
 
 
 def _known(column: pd.Series[Any]) -> Array:
@@ -55,12 +71,12 @@ def _holds_dates(column: pd.Series[Any]) -> bool:
         return dates.from_digits(_known(column)[:: len(column) // 100 + 1]) is not None
     if is_date_like(column):
         return True
-    votes = [kind(cell) == DATUM and bool(DATED.match(cell)) for cell in _some(column)]
+    votes = [kind(cell) == DATUM and bool(DATED.match(cell)) for cell in some_cells(column)]
     return sum(votes) > 0.8 * len(votes)
 
 
 def _holds_clocks(column: pd.Series[Any]) -> bool:
-    cells = [] if is_numeric(column) else _some(column)
+    cells = [] if is_numeric(column) else some_cells(column)
     return bool(cells) and all(len(c) > 3 and dates.clock_seconds(c) >= 0 for c in cells)
 
 
@@ -103,48 +119,45 @@ def _repeats(frame: pd.DataFrame, roles: Roles) -> bool:
     return bool(frame[list(roles.values())].iloc[:5000].duplicated().any())
 
 
-def _finer_parts(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
-    """Add the month, day, hour and minute that go with a year or a date."""
-
-    def part(role: str) -> str | None:
-        others = [name for name in free if name not in roles.values()]
-        after = free.index(list(roles.values())[-1]) + 1
-        for name in others:
-            if not is_named(name, role):
-                continue
-            column = _months(frame[name]) if role == "month" else frame[name]
-            spelled_out = plain(name) == role and is_numeric(frame[name])
-            if spelled_out or _within(column, *_LIMITS.get(role, (1, 4))):
-                return name
-        for name in free[after : after + 1] if role in ("month", "day", "hour", "doy") else ():
-            # An unnamed column is a part if it counts upward and the time so far repeats.
-            column = _months(frame[name]) if role == "month" else frame[name]
-            if _within(column, *_LIMITS[role]) and _repeats(frame, roles):
-                rising = np.diff(_known(column))
-                counts = _steps_evenly(column) or (is_unnamed(name) and np.mean(rising >= 0) > 0.8)
-                return name if counts and (role == "doy" or is_unnamed(name) or role == "month") else None
-        return None
-
-    if "year" in roles:
-        if name := part("month"):
-            roles = roles | {"month": name}
-            roles |= {"day": name} if (name := part("day")) else {}
-        elif (name := part("doy")) or (name := part("quarter")):
-            roles = roles | {"quarter" if is_named(name, "quarter") else "doy": name}
-    if not roles.keys() & {"date", "day", "doy"}:
-        return roles
-    for name in free:
-        named = is_named(name, "hour")
-        if name in roles.values() or not (named or _holds_clocks(frame[name])):
+def _part(frame: pd.DataFrame, free: list[str], roles: Roles, role: str) -> Roles:
+    """Add one part of the time: a column named so, or the next one if it counts as that part."""
+    after = free.index(list(roles.values())[-1]) + 1
+    named = [name for name in free if name not in roles.values() and is_named(name, role)]
+    guessed = [name for name in free[after : after + 1] if is_unnamed(name) or role == "month"]
+    for name in (*named, *guessed):
+        column = _months(frame[name]) if role == "month" else frame[name]
+        if plain(name) == role and is_numeric(frame[name]):
+            return roles | {role: name}
+        if not _within(column, *_LIMITS[role]):
             continue
-        whole = named and _holds_clocks(frame[name]) and not frame[name].hasnans
-        hhmm = _within(frame[name], 0, 2400) and frame[name].max() > 24
-        if whole or ((hhmm or _holds_clocks(frame[name])) and _repeats(frame, roles)):
-            return roles | {"clock": name}
-    if ("date" not in roles or _repeats(frame, roles)) and (name := part("hour")):
-        roles = roles | {"hour": name}
-        roles |= {"minute": name} if (name := part("minute")) else {}
+        rising = np.mean(np.diff(_known(column)) >= 0) > 0.8 if len(column) > 1 else False
+        if name in named or (rising and _repeats(frame, roles)):
+            return roles | {role: name}
     return roles
+
+
+def _clock(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
+    """Add the time of day, if the table has one for every row or needs one to tell them apart."""
+    for name in (name for name in free if name not in roles.values()):
+        column, named = frame[name], is_named(name, "hour")
+        written = _holds_clocks(column)
+        hhmm = named and _within(column, 0, 2400) and column.max() > 24
+        if (named and written and not column.hasnans) or ((written or hhmm) and _repeats(frame, roles)):
+            return roles | {"clock": name}
+    if "date" not in roles or _repeats(frame, roles):
+        roles = _part(frame, free, roles, "hour")
+    return _part(frame, free, roles, "minute") if "hour" in roles else roles
+
+
+def _finer_parts(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
+    """Add what goes with a year or a date."""
+    for coarser, role in (("year", "month"), ("month", "day"), ("year", "doy"), ("year", "quarter")):
+        if list(roles)[-1] == coarser:
+            roles = _part(frame, free, roles, role)
+    if list(roles) == ["year"] and _repeats(frame, roles):  # the year only restates a date
+        dated = [name for name in free if not is_numeric(frame[name]) and _holds_dates(frame[name])]
+        roles = {"date": dated[0]} if dated else roles
+    return _clock(frame, free, roles) if roles.keys() & {"date", "day", "doy"} else roles
 
 
 def _given(frame: pd.DataFrame, names: tuple[str, ...]) -> Roles:
@@ -162,51 +175,48 @@ def _given(frame: pd.DataFrame, names: tuple[str, ...]) -> Roles:
     return dict(zip(_PARTS, names, strict=False))
 
 
+def _candidates(frame: pd.DataFrame, free: list[str]) -> Iterator[tuple[str, str]]:
+    """Give the columns that could be the time or its year, the likeliest first."""
+    numbers = [name for name in free if is_numeric(frame[name])]
+    dated = [name for name in free if is_named(name, "date")]
+    yield from (("date", name) for name in dated if _holds_dates(frame[name]))
+    # After twelve months, "year" is their mean.
+    december = next((i for i, name in enumerate(free) if dates.month_number(name) == 12), len(free))
+    years = [
+        name
+        for name in free
+        if is_named(name, "year") and (free.index(name) < december or _holds_years(frame[name]))
+    ]
+    yield from (("year", name) for name in years if name in numbers)
+    hinted = [name for name in free if is_named(name, "dated") or name in years]
+    yield from (("date", name) for name in hinted if _holds_dates(frame[name]))
+    unnamed = [name for name in numbers[:1] if is_unnamed(name) and _within(frame[name], 1000, 2500)]
+    yield from (("year", name) for name in unnamed if frame[name].nunique() > 1 and _holds_years(frame[name]))
+    dated = [name for name in dated if plain(name) != "data" and not _holds_clocks(frame[name])]
+    yield from (("date", n) for n in dated if n in numbers and (" " not in plain(n) or _steps_evenly(frame[n])))
+    yield from (("date", name) for name in free if name not in numbers and _holds_dates(frame[name]))
+    # A station's number may come first. A lone column is the series.
+    leading = numbers[:3] if frame.shape[1] > 1 else []
+    varying = [name for name in leading if frame[name].min() < frame[name].max()][:2]
+    yield from (("date", n) for n in varying if _holds_dates(frame[n]) and len(frame) > 4)
+    yield from (("year", name) for name in varying if _holds_years(frame[name]))
+    if len(leading) == 3 and _holds_years(frame[leading[0]]):  # a record within one year
+        yield from [("year", leading[0])] * _within(frame[leading[1]], *_LIMITS["doy"])
+    yield from (("date", name) for name in (*dated, *years))
+    parts = [name for role in _PARTS[1:4] for name in numbers if is_named(name, role)]
+    yield from (("date", name) for name in parts if _within(frame[name], 0, np.inf))
+    yield from (("date", n) for n in varying[:1] if n in free[:2] and _counts_rows(frame[n]))
+
+
 def find_time(frame: pd.DataFrame, options: Options) -> Roles:
     """Name the columns that make up the time: by their names, or else by what they hold."""
     if options.time:
         return _given(frame, options.time)
     taken = {*options.by, *options.asked}
-    free = [name for name in frame if name not in taken]
-    free = free if len(free) <= 2 * _LEADING else free[:_LEADING] + free[-_LEADING:]
-    free = [name for name in free if frame[name].first_valid_index() is not None]
-    numbers = [name for name in free if is_numeric(frame[name])]
-    texts = [name for name in free if name not in numbers]
-    # After twelve months, "year" is their mean.
-    december = next((i for i, name in enumerate(free) if dates.month_number(name) == 12), None)
-    years = [name for name in free if is_named(name, "year")]
-    years = [n for n in years if not december or free.index(n) < december or _holds_years(frame[n])]
-    # A station's number may come first, and the time may be all that a table has.
-    leading = [n for n in numbers[:3] if frame[n].iloc[:5000].nunique() > 1 or frame[n].nunique() > 1]
-    leading = leading if frame.shape[1] > 1 else []
-    first = [name for name in leading if name in free[:2]][:1]
-
-    def named(role: str, names: list[str]) -> list[str]:
-        return [name for name in names if is_named(name, role)]
-
-    def anything(column: pd.Series[Any]) -> bool:
-        return not _holds_clocks(column)
-
-    searches: list[tuple[str, list[str], Callable[[pd.Series[Any]], bool]]] = [
-        ("date", named("date", free), _holds_dates),
-        ("year", years, is_numeric),
-        ("date", named("dated", free) + years, _holds_dates),
-        ("date", [n for n in named("date", free) if plain(n) != "data"][:1], lambda c: anything(c) and (" " not in plain(str(c.name)) or _steps_evenly(c) or not any(_holds_dates(frame[n]) for n in texts))),
-        ("date", texts, _holds_dates),
-        ("date", leading[:2], lambda c: _holds_dates(c) and (len(c) > 4 or c.is_monotonic_increasing)),
-        ("year", leading[:2], _holds_years),
-        ("date", years + [n for role in _PARTS[1:4] for n in named(role, numbers)], anything),
-        ("date", first, _counts_rows),
-    ]
-    for role, names, fits in searches:
-        for name in names:
-            if fits(frame[name]):
-                whole = role == "year" and _within(frame[name], -np.inf, np.inf)
-                if not whole and not _holds_dates(frame[name]):
-                    return {"date": name}
-                roles = _finer_parts(frame, free, {role: name})
-                finer = [n for n in texts if roles == {"year": name} and _holds_dates(frame[n])]
-                return {"date": finer[0]} if finer and _repeats(frame, roles) else roles
+    free = [name for name in _outer_names(frame) if name not in taken and _has_values(frame[name])]
+    for role, name in _candidates(frame, free):
+        whole = _within(frame[name], -np.inf, np.inf) if role == "year" else _holds_dates(frame[name])
+        return _finer_parts(frame, free, {role: name}) if whole else {"date": name}
     return {}
 
 
@@ -285,7 +295,7 @@ def _restates(column: pd.Series[Any], index: pd.Index) -> bool:
     """Tell another spelling of the time, such as a decimal date, from a series."""
     name = str(column.name)
     timelike = any(is_named(name, role) for role in ("date", "dated", "doy", *_PARTS[:4]))
-    if timelike and column.first_valid_index() is None:
+    if timelike and not _has_values(column):
         return True
     if not is_numeric(column):
         return timelike and (_holds_dates(column) or _holds_clocks(column))
@@ -297,10 +307,11 @@ def _restates(column: pd.Series[Any], index: pd.Index) -> bool:
         parts += [index.day_of_year] * timelike
     else:
         parts = [index] * (index.dtype.kind in "fiu")
-    if any(np.ptp(values) >= 0 and (np.abs(values - np.asarray(p) - 0.45) <= 0.56).all() for p in parts):
-        return True
-    counter = name == "column_1" and _counts_rows(column)
-    return counter or (timelike and (_holds_dates(column) or (_steps_evenly(column) and is_named(name, "date"))))
+    if any((np.abs(values - np.asarray(part) - 0.45) <= 0.56).all() for part in parts):
+        return True  # the part itself, or with a fraction
+    if name == "column_1":
+        return _counts_rows(column)
+    return timelike and (_holds_dates(column) or (is_named(name, "date") and _steps_evenly(column)))
 
 
 def set_time(frame: pd.DataFrame, roles: Roles, options: Options) -> pd.DataFrame:
@@ -325,8 +336,8 @@ def set_time(frame: pd.DataFrame, roles: Roles, options: Options) -> pd.DataFram
     if not len(index):
         raise ValueError(f"No row has a time ({', '.join(names)}).")
     kept = {*options.asked, *options.by}
-    ends = dict.fromkeys([*frame.columns[:_LEADING], *frame.columns[-_LEADING:]])
-    twins = [n for n in ends if n not in (*names, *kept) and _restates(frame[n], index)]
+    others = [name for name in _outer_names(frame) if name not in (*names, *kept)]
+    twins = [name for name in others if _restates(frame[name], index)]
     title = "-".join(names)
     dropped = [name for name in names if name not in kept or name == title]
     return frame.drop(columns=dropped + twins).set_axis(index.rename(title))
