@@ -171,7 +171,13 @@ def marks_and_notes(s):
 @layout("MS", "Value")
 def year_and_month_as_one_number(s):
     rows = [f"{t:%Y%m},{cell(v, gap='-77')}" for t, v in s.items()]
-    return ["Example, Average Temperature", "Base Period: 1901-2000", "Missing: -77", "Date,Value", *rows]
+    return [
+        "Example, Average Temperature",
+        "Base Period: 1901-2000",
+        "Missing: -77",
+        "Date,Value",
+        *rows,
+    ]
 
 
 @layout("MS", "mean_va")
@@ -250,7 +256,9 @@ def names_in_a_comment_under_prose(s):
 
 @layout("D", "TG")
 def declared_code_and_a_flag_that_is_nine(s):
-    rows = [f"     1, 35381,{t:%Y%m%d},{cell(v, 5, '-9999')},{9 * (v != v):5}" for t, v in s.items()]
+    rows = [
+        f"     1, 35381,{t:%Y%m%d},{cell(v, 5, '-9999')},{9 * (v != v):5}" for t, v in s.items()
+    ]
     return [
         "A DATASET, file created on 27-02-2025",
         "Int. J. of Examples, 22, 1441-1453.",
@@ -266,14 +274,20 @@ def declared_code_and_a_flag_that_is_nine(s):
 @layout("D", "Value")
 def empty_clock(s):
     rows = [f"{t:%F};--:--;{cell(v, 11, '-999.000', 3)}" for t, v in s.items()]
-    head = ["# missing values are indicated by -999.000", "# Area (km²): 53096.0", "# Data lines: 12"]
+    head = [
+        "# missing values are indicated by -999.000",
+        "# Area (km²): 53096.0",
+        "# Data lines: 12",
+    ]
     return [*head, "# DATA", "YYYY-MM-DD;hh:mm; Value", *rows]
 
 
 @layout("D", "Rainfall amount (millimetres)")
 def year_month_day_and_quality(s):
     rows = [f"PRODUCT09,066062,{t:%Y,%m,%d},{cell(v)},{'YN'[t.day % 2]}" for t, v in s.items()]
-    names = "Product code,Bureau station number,Year,Month,Day,Rainfall amount (millimetres),Quality"
+    names = (
+        "Product code,Bureau station number,Year,Month,Day,Rainfall amount (millimetres),Quality"
+    )
     return [names, *rows]
 
 
@@ -285,8 +299,14 @@ def site_in_a_row_without_a_date(s):
 
 @layout("D", "T2M")
 def day_of_the_year(s):
-    rows = [f"{t.year},{t.dayofyear},{cell(v, gap='-999.0')}" for t, v in s.items()]
-    return ["-BEGIN HEADER-", "Dates: 01/01/2020 through 12/31/2020", "-END HEADER-", "YEAR,DOY,T2M", *rows]
+    rows = [f"{t.year},{t.day_of_year},{cell(v, gap='-999.0')}" for t, v in s.items()]
+    return [
+        "-BEGIN HEADER-",
+        "Dates: 01/01/2020 through 12/31/2020",
+        "-END HEADER-",
+        "YEAR,DOY,T2M",
+        *rows,
+    ]
 
 
 @layout("D", "column_4")
@@ -313,7 +333,9 @@ def position_in_every_row(s):
 
 @layout("h", "TEMPERATURA DO AR, HORÁRIA (°C)")
 def clock_with_a_zone(s):
-    rows = [f"{t:%Y/%m/%d;%H%M} UTC;{cell(v, gap='-9999').replace('.', ',')};" for t, v in s.items()]
+    rows = [
+        f"{t:%Y/%m/%d;%H%M} UTC;{cell(v, gap='-9999').replace('.', ',')};" for t, v in s.items()
+    ]
     head = ["ESTAÇÃO:;EXEMPLO", "LATITUDE:;-15,78944444", "DATA DE FUNDACAO:;07/05/00"]
     return [*head, "Data;Hora UTC;TEMPERATURA DO AR, HORÁRIA (°C);", *rows]
 
@@ -340,7 +362,13 @@ def names_and_units_as_comments(s):
 @layout("10min", "AirT")
 def logger(s):
     rows = [f'"{t:%F %T}",{cell(v, gap="NAN")}' for t, v in s.items()]
-    return ['"TOA5","Site","CR1000","1234"', '"TIMESTAMP","AirT"', '"TS","Deg C"', '"","Avg"', *rows]
+    return [
+        '"TOA5","Site","CR1000","1234"',
+        '"TIMESTAMP","AirT"',
+        '"TS","Deg C"',
+        '"","Avg"',
+        *rows,
+    ]
 
 
 @layout("h", "level")

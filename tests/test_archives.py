@@ -82,8 +82,8 @@ def test_stations_are_matched_by_name_or_refused(numbered):
     data = xr.DataArray(noise(60, 3), coords, ["time", "station"], "flow")
     parts = [data[:30], data[30:, [2, 0, 1]]]
     parts = [part.assign_coords(station=[0, 1, 2]) if numbered else part for part in parts]
-    joined = read(saved(*parts))
-    assert_holds(joined.flow, data.assign_coords(station=list("abc")))
+    with read(saved(*parts)) as joined:
+        assert_holds(joined.flow, data.assign_coords(station=list("abc")))
     with pytest.raises(ValueError, match="no names to match"):
         read(saved(*(part.drop_vars("name") for part in parts)))
 
@@ -179,7 +179,7 @@ def test_a_region():
     np.testing.assert_array_equal(europe.v, read(files).v[:, 1:3, [11, 0, 1]])
     assert read(files, sel={"lon": slice(150, -150)}).lon.values.tolist() == [150, 180, 210]
     assert read(files, sel="lat=52 lon=-88").v.lon.values.tolist() == [270]
-    with pytest.raises(ValueError, match="runs from 30.0 to 60.0"):
+    with pytest.raises(ValueError, match="runs from 30"):
         read(files, sel="lat=-45")
     with pytest.raises(ValueError, match="Did you mean 'latitude'"):
         read(files, sel="latitud=40:")
@@ -187,7 +187,9 @@ def test_a_region():
 
 def test_a_region_of_a_curved_grid():
     slanted = xr.DataArray(np.add.outer(np.arange(4.0), np.arange(5.0)), dims=["y", "x"])
-    data = xr.DataArray(noise(60, 20).reshape(60, 4, 5), {"time": TAS.time}, ["time", "y", "x"], "v")
+    data = xr.DataArray(
+        noise(60, 20).reshape(60, 4, 5), {"time": TAS.time}, ["time", "y", "x"], "v"
+    )
     data = data.assign_coords(lat=slanted)
     assert_holds(read(saved(data), sel="lat=:2").v, data.where(data.lat <= 2, drop=True))
 

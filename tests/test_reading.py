@@ -243,7 +243,7 @@ def test_a_limit_among_numbers_is_shown(saved, read):
         (CLEAN.replace("2020-01-05", ""), "missing on line 11"),
         ("year,month,v\n1950,12,1\n1950,13,2\n1951,1,3\n", "line 3"),
         ("date,v\n1/2/24,1\n1/3/24,2\n1/4/24,3\n", "four digits"),
-        ('year;v\n1950;1.5\n1951;2,5\n1952;3\n', "mixes decimal marks"),
+        ("year;v\n1950;1.5\n1951;2,5\n1952;3\n", "mixes decimal marks"),
         ("<!DOCTYPE html><html>404", "web page"),
         ("date,v\n", "no table"),
     ],
@@ -327,7 +327,10 @@ def test_several_tables(read):
         read(*files)
     assert_holds(read(*files, overlap="first")[:35], early)
     assert_holds(read(*files, overlap="last")[30:], (late + 1).round(2))
-    assert read(*files, members=True).member.value_counts().to_dict() == {"table0": 35, "table1": 30}
+    assert read(*files, members=True).member.value_counts().to_dict() == {
+        "table0": 35,
+        "table1": 30,
+    }
 
 
 def test_a_period(read):
@@ -342,7 +345,7 @@ def test_a_period(read):
 @pytest.mark.parametrize("freq", ["D", "B", "W", "MS", "ME"])
 def test_an_incomplete_year_does_not_pass_for_a_change(freq, read):
     dates = pd.date_range("1990-07-01", "2004-12-12", freq=freq, name="date")
-    values = 10 * np.cos(dates.dayofyear / 58.1) + noise(len(dates))
+    values = 10 * np.cos(dates.day_of_year / 58.1) + noise(len(dates))
     table = pd.DataFrame({"a": values, "late": values.where(dates >= "1993-02-01")}, dates).round(2)
     table.loc["1998-01":"1998-05", "late"] = np.nan
     expected = table.resample("YS").mean()
@@ -359,7 +362,10 @@ def test_an_incomplete_year_does_not_pass_for_a_change(freq, read):
 def test_means_of_decimal_years_and_of_water_years(read):
     months = pd.Series(np.arange(60.0), pd.date_range("1950", periods=60, freq="MS", name="date"))
     water = read(months.rename("v").to_csv(), resample="YS-OCT")
-    assert (str(water.index[0].date()), water.v.tolist()) == ("1950-10-01", [14.5, 26.5, 38.5, 50.5])
+    assert (str(water.index[0].date()), water.v.tolist()) == (
+        "1950-10-01",
+        [14.5, 26.5, 38.5, 50.5],
+    )
     for offset in (0, 0.5):
         years = pd.Index((1950 + (np.arange(60) + offset) / 12).round(3), name="year")
         means = read(months.set_axis(years).rename("v").to_csv(), resample="YS")

@@ -31,7 +31,9 @@ _CLOCK = re.compile(
     r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
     re.I,
 )
-_CLOCK_START = re.compile(r"(?:[ T_,]+|(?<=\d{8}))(?=\d\d?:\d\d|\d{4} ?(?:UTC|GMT|Z)$|\d\d? ?[AP]M$)", re.I)
+_CLOCK_START = re.compile(
+    r"(?:[ T_,]+|(?<=\d{8}))(?=\d\d?:\d\d|\d{4} ?(?:UTC|GMT|Z)$|\d\d? ?[AP]M$)", re.I
+)
 _ZONE = r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$"
 _NO_DATE = (0, 0, 0)
 
@@ -66,7 +68,10 @@ def month_number(name: str) -> int:
     found = [
         month
         for month, names in enumerate(_MONTHS, 1)
-        if any(full == word or (len(word) in (3, 4) and full.startswith(word)) for full in names.split())
+        if any(
+            full == word or (len(word) in (3, 4) and full.startswith(word))
+            for full in names.split()
+        )
     ]
     return found[0] if len(found) == 1 else 0
 
@@ -86,7 +91,9 @@ def from_parts(year: Any, month: Any = 1, day: Any = 1) -> pd.DatetimeIndex:
 
 def plus_seconds(dates: pd.DatetimeIndex, seconds: Any) -> pd.DatetimeIndex:
     """Add a time of day without narrowing the range of years."""
-    return pd.DatetimeIndex(dates.values + np.round(np.asarray(seconds, float) * 1e6).astype("m8[us]"))
+    return pd.DatetimeIndex(
+        dates.values + np.round(np.asarray(seconds, float) * 1e6).astype("m8[us]")
+    )
 
 
 def from_digits(numbers: Any) -> pd.DatetimeIndex | None:
@@ -132,9 +139,9 @@ def _read_iso(text: pd.Index, *, mixed_zones: bool = False) -> pd.Index | None:
 def read_text(labels: pd.Index, dayfirst: bool | None = None) -> pd.Index:
     """Read text as numbers, quarters or dates. Missing labels stay missing."""
     ends = [str(label) for label in (*labels[:1], *labels[-1:])]
-    if ends and all(re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+Z?)?", end) for end in ends):
-        if (dates := _read_iso(labels)) is not None:
-            return dates
+    iso = all(re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+Z?)?", end) for end in ends)
+    if ends and iso and (dates := _read_iso(labels)) is not None:
+        return dates
     codes, distinct = pd.factorize(np.asarray(labels, object))
     stripped = np.array([label.strip() for label in distinct], object)
     known = np.flatnonzero(stripped != "")
@@ -155,7 +162,9 @@ def _read_distinct(text: pd.Index, dayfirst: bool | None) -> pd.Index:
 
     if all_are(r"\d{8}(?:\d\d){0,3}") and (dates := from_digits(text.astype(np.int64))) is not None:
         return dates
-    if all_are(r"(?:0?[1-9]|1[0-2])\.[12]\d{3}"):  # month.year, which would sort wrongly as a number
+    if all_are(
+        r"(?:0?[1-9]|1[0-2])\.[12]\d{3}"
+    ):  # month.year, which would sort wrongly as a number
         return _read_spelled(text, dayfirst)
     with contextlib.suppress(ValueError):
         return pd.Index(pd.to_numeric(text))
@@ -164,9 +173,9 @@ def _read_distinct(text: pd.Index, dayfirst: bool | None) -> pd.Index:
         return pd.PeriodIndex(quarters.str.replace(r"[- ]", "", regex=True), freq="Q")
     if all_are(r"\d{4}-?W\d\d"):
         return pd.to_datetime(text.str.replace("-", "") + "1", format="%GW%V%u")
-    if all_are(r"\d{4}[-/](?:\d\d){1,2}") and len(text) > 1:  # winters or water years: 1950/51
-        if all((int(label[:4]) + 1) % 100 == int(label[-2:]) for label in text):
-            return pd.Index([int(label[:4]) for label in text])
+    spans = len(text) > 1 and all_are(r"\d{4}[-/](?:\d\d){1,2}")  # winters or water years: 1950/51
+    if spans and all((int(label[:4]) + 1) % 100 == int(label[-2:]) for label in text):
+        return pd.Index([int(label[:4]) for label in text])
     if all_are(r"\d{4}-\d\d.*"):
         zones = text.str.extract(_ZONE, expand=False)
         if (iso := _read_iso(text, mixed_zones=zones.nunique(dropna=False) > 1)) is not None:
@@ -185,7 +194,9 @@ def _date_parts(text: str, dayfirst: bool) -> tuple[int, int, int]:
         return _NO_DATE
     year, rest = int(parts.pop(years[0])), [*parts, "1"][:2]
     swapped = dayfirst and years[0] and len(parts) == 2
-    month, day = rest[::-1] if rest[0].isdecimal() and (swapped or not rest[1].isdecimal()) else rest
+    month, day = (
+        rest[::-1] if rest[0].isdecimal() and (swapped or not rest[1].isdecimal()) else rest
+    )
     if not day.isdecimal() or len(day) > 2 or len(month) > 12:
         return _NO_DATE
     return year, int(month) if month.isdecimal() else month_number(month), int(day)
@@ -195,7 +206,9 @@ def _read_spelled(text: pd.Index, dayfirst: bool | None) -> pd.Index:
     """Read each distinct date and each distinct time of day once."""
     halves = [_CLOCK_START.split(label, 1) for label in text]
     days, dates = pd.factorize(np.array([half[0] for half in halves], object))
-    times, clocks = pd.factorize(np.array([half[-1] if half[1:] else "0" for half in halves], object))
+    times, clocks = pd.factorize(
+        np.array([half[-1] if half[1:] else "0" for half in halves], object)
+    )
     seconds = np.array([clock_seconds(clock) for clock in clocks])[times]
     readings = [
         plus_seconds(from_parts(*np.array([_date_parts(d, first) for d in dates]).T)[days], seconds)

@@ -15,6 +15,7 @@ from .axis import TimeAxis, is_date_like, readable
 from .columns import UnknownNameError, numbers, refuse_complex
 from .covariates import by_position, covariate_name, matching_rows, split_covariates
 from .request import Request
+from .validity import mask_invalid
 
 Grid = xr.DataArray | xr.Dataset
 
@@ -53,7 +54,10 @@ def _real(array: xr.DataArray) -> xr.DataArray:
     what = "The data" if array.name is None else f"Variable {array.name!r}"
     refuse_complex(array.dtype, what)
     if array.dtype.kind in "fiub" and isinstance(array.dtype, np.dtype):
-        return array
+        valid = mask_invalid(array.variable)
+        return (
+            array if valid is array.variable else xr.DataArray(valid, array.coords, name=array.name)
+        )
     if array.chunks is not None:
         raise ValueError(
             f"{what} is not numeric: its dtype is {array.dtype}. Convert it with astype(float)."

@@ -32,7 +32,7 @@ def packing(variable: xr.Variable) -> tuple[float, float, float]:
 def _limits(variable: xr.Variable, stored: np.dtype[Any]) -> tuple[float, float]:
     """Give the valid range in the units of the unpacked values."""
     attrs, (scale, offset, slack) = variable.attrs, packing(variable)
-    given = np.ravel(attrs["valid_range"]) if "valid_range" in attrs else ()
+    given: Any = np.ravel(attrs["valid_range"]) if "valid_range" in attrs else ()
     given = given if len(given) == 2 else [attrs.get("valid_min"), attrs.get("valid_max")]
     limits = []
     for limit, unbounded in zip(given, (-np.inf, np.inf), strict=True):

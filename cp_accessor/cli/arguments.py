@@ -87,6 +87,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--version", action="version", version=f"cp-accessor {__version__}")
 
     names: dict[str, Any] = {"metavar": "NAME", "action": "extend", "nargs": "+"}
+    ranges = names | {"metavar": "NAME=FROM:TO"}
     add = parser.add_argument_group("where the series are").add_argument
     add("--var", "--columns", **names, dest="columns", help="variables or columns (default: all)")
     add(
@@ -97,7 +98,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     add("--by", **names, help="columns that tell the series of a long table apart")
 
-    add("--sel", **names | {"metavar": "NAME=FROM:TO"}, help="such as lat=40:60 time=1950: site=a,b")
+    add("--sel", **ranges, help="such as lat=40:60 time=1950: site=a,b")
     add("--resample", metavar="RULE", help="test means: YS (years), YS-OCT, QS-DEC, MS, D")
     add(
         "--min-coverage",
@@ -133,7 +134,11 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--x", **names, help="covariates")
     add("--lags", type=int, metavar="N", help="own lags as covariates")
     add("--ci", type=float, metavar="LEVEL", help="an interval for the date, such as 0.95")
-    add("--calibration", metavar="NAME", help="ar1, red (slow noise), iid, asymptotic, wild, wild_ar1")
+    add(
+        "--calibration",
+        metavar="NAME",
+        help="ar1, red (slow noise), iid, asymptotic, wild, wild_ar1",
+    )
     add("--n-resamples", type=int, metavar="N", help="for the wild bootstrap (default: 1999)")
     add("--rng", "--seed", type=int, metavar="SEED", help="seeds the bootstrap")
     add("--nan-policy", metavar="NAME", help="omit (default), propagate or raise")
@@ -145,7 +150,13 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     for name in option_names():
         bare: dict[str, Any] = {"nargs": "?", "const": True} if name in _SWITCHES else {}
         add(f"--{name.replace('_', '-')}", type=_value, metavar="VALUE", **bare)
-    add("--no-guard", action="store_false", default=None, dest="guard", help="the paper's test alone")
+    add(
+        "--no-guard",
+        action="store_false",
+        default=None,
+        dest="guard",
+        help="the paper's test alone",
+    )
 
     add = parser.add_argument_group("reading tables (all detected by default)").add_argument
     add(

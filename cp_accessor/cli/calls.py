@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..api.accessor import ChangePointAccessor
 from ..accessors.grids import find_dim, labels_of
+from ..api.accessor import ChangePointAccessor
 from ..io.joining import MEMBER, refuse_repeats
 from .arguments import ASKING, option_names
 
@@ -32,7 +32,9 @@ def question_of(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     if len(asked) > 1:
         raise ValueError(f"Ask one question at a time: --{asked[0]} or --{asked[1]}.")
     question = asked[0] if asked else "test"
-    given = {name: getattr(arguments, name, None) for name in (*ASKING, *option_names())}
+    given: dict[str, Any] = {
+        name: getattr(arguments, name, None) for name in (*ASKING, *option_names())
+    }
     given = {name: value for name, value in given.items() if value is not None}
     refused = given.keys() - (_takes(question) - ({"start"} if watching else set()))
     for name in sorted(refused):
@@ -74,7 +76,9 @@ class Call:
             refuse_repeats(data, by)
         where = {"by": by or None, "columns": names[0] if len(names) == 1 else names or None}
         where |= {"time": data.index.name}
-        call = cls(data, question, keywords | {k: v for k, v in where.items() if v}, data.index.name)
+        call = cls(
+            data, question, keywords | {k: v for k, v in where.items() if v}, data.index.name
+        )
         if not call.series().shape[1]:
             raise ValueError(f"There is no numeric column to test, only {list(data.columns)}.")
         return call
@@ -121,4 +125,4 @@ class Call:
         if isinstance(self.data, pd.DataFrame):
             return self.series().isna().to_numpy().sum()
         arrays = self.series(result.attrs.get("skipped", "")).values()
-        return sum(array.variable.isnull().sum().data for array in arrays)
+        return sum(array.variable.isnull().sum() for array in arrays)

@@ -23,7 +23,11 @@ def draw(call: Call, result: Any) -> Any:
     keywords = dict(call.keywords)
     # A resumed monitor has only its newest values at hand.
     whole = "resume" not in keywords and not keywords.get("joint")
-    if whole and call.count_series() <= style.MOST_SERIES and not isinstance(keywords.get("method"), list):
+    if (
+        whole
+        and call.count_series() <= style.MOST_SERIES
+        and not isinstance(keywords.get("method"), list)
+    ):
         if call.question == "monitor":
             keywords["monitor"] = keywords.pop("start")
         elif call.question != "test":

@@ -14,7 +14,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import dask
 import xarray as xr
 
 from ..errors import ChangePointWarning, require
@@ -53,16 +52,20 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
         print(f"cp-accessor: warning: {text}", file=sys.stderr)
 
 
-def _compute(lazy: tuple[Any, ...], arguments: argparse.Namespace) -> tuple[Any, ...]:
-    if not isinstance(lazy[0], xr.Dataset):
-        return lazy
+def _compute(call: Call, arguments: argparse.Namespace) -> tuple[Any, int]:
+    """Give the result and the number of missing values, from one pass over the data."""
+    result = call.run()
+    missing = call.count_missing(result)
+    if not isinstance(result, xr.Dataset):
+        return result, int(missing)
     from tqdm import tqdm
     from tqdm.dask import TqdmCallback
 
     shown = watched() if arguments.progress is None else arguments.progress
     bar = TqdmCallback(tqdm_class=tqdm, desc="cp-accessor", delay=0 if arguments.progress else 1)
     with bar if shown else contextlib.nullcontext():
-        return tuple(dask.compute(*lazy, num_workers=arguments.threads))
+        both = result.assign(_missing=missing).compute(num_workers=arguments.threads)
+    return both.drop_vars("_missing"), int(both["_missing"])
 
 
 def _targets(
@@ -100,14 +103,14 @@ def _run(argv: list[str] | None) -> None:
         if len(saved) > 1:
             raise ValueError(f"--resume takes one file, and {arguments.resume} names {len(saved)}.")
     output, picture = _targets(arguments, paths, saved)
-    keywords |= {"resume": results.load_result(path) for path in saved}
+    if saved:
+        keywords["resume"] = results.load_result(saved[0])
     data = read(paths, **{name: getattr(arguments, name) for name in READING})
     call = Call.of(data, question, keywords, arguments)
     if output is not None and question != "segment":
         results.check_size(output, call.count_results())
-    result = call.run()
-    result, missing = _compute((result, call.count_missing(result)), arguments)
-    report = f"{what_was_read(call, paths, int(missing))}\n{summarise(result, call.time)}"
+    result, missing = _compute(call, arguments)
+    report = f"{what_was_read(call, paths, missing)}\n{summarise(result, call.time)}"
     with contextlib.ExitStack() as stack:  # neither file appears unless both are whole
         if output is not None:
             results.write_result(result, stack.enter_context(targets.replacing(output)))

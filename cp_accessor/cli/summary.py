@@ -47,7 +47,11 @@ def what_was_read(call: Call, paths: list[Path], missing: int) -> str:
     source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
     steps = _plural(labels.nunique(), "step")
     span = f"{_label(labels.min())} to {_label(labels.max())}"
-    time = f"{steps} in the order of the rows" if call.time is None else f"time {call.time!r}, {span} ({steps})"
+    time = (
+        f"{steps} in the order of the rows"
+        if call.time is None
+        else f"time {call.time!r}, {span} ({steps})"
+    )
     line = f"Read {source}: {time}; {_plural(missing, 'value')} missing."
     if isinstance(call.data, pd.DataFrame) and month_columns(call.data):
         line += "\nEach month is a series of its own; --stack-months reads them as one."
@@ -123,7 +127,9 @@ class _Part:
             return None
         if labels.dtype.kind in "fiu":
             values = np.floor(labels.to_numpy(float))
-            yearly = "year" in str(self.time).lower() or 1000 <= values.min() <= values.max() <= 2500
+            yearly = (
+                "year" in str(self.time).lower() or 1000 <= values.min() <= values.max() <= 2500
+            )
             return values if yearly else None
         if hasattr(labels, "year"):
             return np.asarray(labels.year)
@@ -150,7 +156,11 @@ class _Part:
         field = self.result["last_before"]
         numbered = field.dtype.kind in "fiu" and "year" not in self.result
         everywhere = np.ones(field.size, bool)
-        yearly = not numbered or "year" in str(self.time).lower() or self.years("last_before", everywhere) is not None
+        yearly = (
+            not numbered
+            or "year" in str(self.time).lower()
+            or self.years("last_before", everywhere) is not None
+        )
         return " a year" if yearly else f" for each unit of {self.time or 'row'}"
 
     def counts(self, found: int, verb: str = "changed significantly") -> str:
@@ -183,7 +193,9 @@ class _Part:
             if shape in ("step", "step_and_trend"):
                 details += self.spread("step", chosen, "Step")
             if shape in ("trend", "bend"):
-                details += self.spread("slope_after", chosen, "Slope" + " after it" * (shape == "bend"))
+                details += self.spread(
+                    "slope_after", chosen, "Slope" + " after it" * (shape == "bend")
+                )
             lines += [" " * 21 + detail for detail in details]
         return lines
 
@@ -215,7 +227,10 @@ class _Part:
         field = self.result["step"]
         places = np.unravel_index(rows, field.shape) if field.dims else ()
         labels = [
-            [f"{v:.6g}" if isinstance(v, np.floating) else _label(v) for v in _names_along(self.result, dim)[place]]
+            [
+                f"{v:.6g}" if isinstance(v, np.floating) else _label(v)
+                for v in _names_along(self.result, dim)[place]
+            ]
             for dim, place in zip(field.dims, places, strict=True)
         ]
         return pd.MultiIndex.from_arrays(labels, names=field.dims) if labels else [""] * len(rows)
@@ -229,7 +244,11 @@ class _Part:
         if len(rows) > _ALL_ROWS:
             rows = np.argsort(evidence, kind="stable")[:_TOP_ROWS]
             title = [f"The {_TOP_ROWS} {'smallest p-values' if by_p else 'highest statistics'}:"]
-        hidden = {"status"} if "status" in self.result and (self["status"][rows] == "ok").all() else set()
+        hidden = (
+            {"status"}
+            if "status" in self.result and (self["status"][rows] == "ok").all()
+            else set()
+        )
         hidden |= {"n_obs"} if self.gridded else set()
         hidden |= {"significant", "first_after"} if "shape" in self.result else set()
         hidden |= {"n_obs", "status"} if "truncated" in self.result else set()
@@ -248,7 +267,11 @@ class _Part:
         shown = {name: cells for name, cells in shown.items() if any(cells)}
         if not len(rows):
             return []
-        slopes = [f"Slopes are in {self.units or 'the units of the data'}{self.per}."] if "slope_after" in shown else []
+        slopes = (
+            [f"Slopes are in {self.units or 'the units of the data'}{self.per}."]
+            if "slope_after" in shown
+            else []
+        )
         return [*title, pd.DataFrame(shown, self.names(rows)).to_string(), *slopes]
 
     def lines(self) -> list[str]:

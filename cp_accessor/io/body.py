@@ -95,7 +95,11 @@ def _mended(lines: Lines, layout: Layout) -> Iterator[tuple[int, int, list[str] 
                 )
             yield number, done, (cells + [""] * form.width)[: form.width]
         elif not is_filler(line) and _starts_anew(lines, layout, number):
-            after = next(n for n in range(number, layout.stop + 1) if n == layout.stop or form.is_row(lines[n]))
+            after = next(
+                n
+                for n in range(number, layout.stop + 1)
+                if n == layout.stop or form.is_row(lines[n])
+            )
             names = next(n for n in range(after - 1, -1, -1) if not is_filler(lines[n]))
             note(
                 f"{lines.name} holds another table from line {after + 1}; only the first was "

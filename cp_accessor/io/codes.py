@@ -62,7 +62,11 @@ class Codes:
         alone = re.compile(rf"(?<![\w<>]){re.escape(cell)}(?!\w)")
         clauses = (part for line in self.remarks for part in re.split(r"[;,] |\. ", line))
         declared = (alone.search(part) and re.search(_GAP, part, re.I) for part in clauses)
-        return self._is_given(cell) or cell in _GAUGE_WORDS or (not cell[0].isdigit() and any(declared))
+        return (
+            self._is_given(cell)
+            or cell in _GAUGE_WORDS
+            or (not cell[0].isdigit() and any(declared))
+        )
 
     def is_gap(self, cell: str) -> bool:
         """Do as `stands_for_gap`, for a word among numbers, and keep a record of it."""
@@ -78,12 +82,14 @@ class Codes:
             alone = bool(re.fullmatch(rf"\s*{_CODE}[\s,;]*", line, re.I))
             stated = _STATED.findall(line) + _STATED_FIRST.findall(line) if of_gaps else []
             # "9 = missing" explains a flag, and "missing values: 12" counts them.
-            other = re.search(r"(?i)qualit|flag|number of|count|\d missing|(values|days|data) ?:", line)
+            other = re.search(
+                r"(?i)qualit|flag|number of|count|\d missing|(values|days|data) ?:", line
+            )
             for text in re.findall(_CODE, line, re.I):
                 value = float(text.replace(",", "."))
-                if _looks_like_code(value) and (text in stated or alone or (of_gaps and value < 0)):
-                    sure.add(value)
-                elif value < 0 and (text in stated or alone):
+                if (
+                    _looks_like_code(value) and (text in stated or alone or (of_gaps and value < 0))
+                ) or (value < 0 and (text in stated or alone)):
                     sure.add(value)
                 elif (
                     (text in stated and not other)

@@ -6,7 +6,7 @@ import contextlib
 import importlib
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,11 @@ from ..accessors.validity import mask_invalid, packing
 from ..errors import require, unknown
 from .options import Options
 
+#: `xarray.open_groups` takes ``decode_cf=False``, but decodes all the same.
+_UNDECODED: dict[str, Any] = dict.fromkeys(
+    ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords"),
+    False,
+)
 ENGINES = {"netCDF": "netcdf4", "zarr": "zarr"}
 
 _CALENDAR_STEPS = re.compile(r"\s*(month|year)s? since (\d+)-(\d+)(?:-(\d+))?", re.I)
@@ -31,6 +36,16 @@ def quietly() -> Iterator[None]:
         warnings.simplefilter("ignore", xr.SerializationWarning)
         warnings.filterwarnings("ignore", ".*(consolidated metadata|Zarr V3|Zarr format 3)")
         yield
+
+
+def closing(dataset: xr.Dataset, sources: Iterable[xr.Dataset]) -> xr.Dataset:
+    """Let a Dataset's ``close``, and so its ``with``, close the files that it was made from."""
+    stack = contextlib.ExitStack()
+    for source in sources:
+        stack.callback(source.close)
+    dataset = dataset.copy()
+    dataset.set_close(stack.close)
+    return dataset
 
 
 def _reader(package: str, path: Path, form: str) -> Any:
@@ -90,7 +105,11 @@ def _merged_groups(groups: dict[str, xr.Dataset], path: Path, group: str | None)
         for parent in (groups.get(above.as_posix()) for above in Path(name).parents):
             seen = {} if parent is None else parent.coords
             own = own.assign_coords(
-                {k: v for k, v in seen.items() if k not in own.variables and set(v.dims) <= set(own.dims)}
+                {
+                    k: v
+                    for k, v in seen.items()
+                    if k not in own.variables and set(v.dims) <= set(own.dims)
+                }
             )
         groups[name] = own
     filled = {n.strip("/"): d for n, d in groups.items() if any(a.ndim for a in d.values())}
@@ -101,7 +120,9 @@ def _merged_groups(groups: dict[str, xr.Dataset], path: Path, group: str | None)
     if len(filled) < 2:
         return next(iter(filled.values()), groups["/"])
     parts = [
-        part.rename({n: f"{name}/{n}".lstrip("/") for n in part.data_vars if not is_helper(n, part)})
+        part.rename(
+            {n: f"{name}/{n}".lstrip("/") for n in part.data_vars if not is_helper(n, part)}
+        )
         for name, part in filled.items()
     ]
     try:
@@ -147,9 +168,9 @@ def _open(path: Path, form: str, group: str | None, *, cftime: bool) -> xr.Datas
         return xr.open_dataset(path, engine="cfgrib", indexpath="", decode_timedelta=True)
     require("zarr" if form == "zarr" else "netCDF4", "files")
     with quietly():
-        groups = xr.open_groups(path, engine=ENGINES[form], decode_cf=False)
+        groups = xr.open_groups(path, engine=ENGINES[form], **_UNDECODED)
     decoded = {name: _decode(raw, path, cftime=cftime) for name, raw in groups.items()}
-    return _merged_groups(decoded, path, group)
+    return closing(_merged_groups(decoded, path, group), groups.values())
 
 
 def open_grid(path: Path, form: str, options: Options, *, cftime: bool = False) -> xr.Dataset:
@@ -157,17 +178,24 @@ def open_grid(path: Path, form: str, options: Options, *, cftime: bool = False) 
     dataset = _open(path, form, options.group, cftime=cftime)
     series = {}
     for name, array in dataset.data_vars.items():
-        if not array.ndim or array.dtype.kind not in "fiub" or str(name).endswith(("_bnds", "_bounds")):
+        if (
+            not array.ndim
+            or array.dtype.kind not in "fiub"
+            or str(name).endswith(("_bnds", "_bounds"))
+        ):
             continue
         # Read whole stored chunks, or else runs of the first dimension, as the file is laid out.
         stored = array.encoding.get("preferred_chunks") if form == "zarr" else None
         variable = array.variable.chunk(stored or {array.dims[0]: "auto"})
         slack = packing(variable)[2]
-        variable = variable if options.keep_codes else mask_invalid(variable)
+        if options.keep_codes:
+            variable.encoding.pop("dtype", None)  # nor will the accessor blank anything
+        variable = mask_invalid(variable)
+        attrs = variable.attrs
         for code in options.missing_numbers:
             if variable.dtype.kind == "f" and not slack:
                 code = variable.dtype.type(code)
             variable = variable.where(abs(variable - code) > slack if slack else variable != code)
-            variable.attrs = array.attrs
+            variable.attrs = attrs
         series[name] = variable
-    return dataset.assign(series)
+    return closing(dataset.assign(series), [dataset])

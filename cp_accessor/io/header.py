@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from itertools import takewhile
 
-from .cells import COMMENT, DATED, DATUM, WORD, is_filler, kind, split, uncommented
+from .cells import COMMENT, DATED, DATUM, is_filler, kind, split, uncommented
 from .names import is_named, names_time, time_labels
 from .rows import RowForm
 
@@ -78,7 +78,7 @@ class Heading:
 
     def _placed(self, lines: list[str]) -> list[str]:
         """Read names by where they stand, joining those that run over two lines."""
-        tiers = []
+        tiers: list[list[str]] = []
         for text in map(uncommented, lines):
             spaced = self.form.spans and len(re.findall(r"\S\s\s+(?=\S)", text)) >= 1
             if not spaced or not (placed := self.form.by_position(self._tied(text))):

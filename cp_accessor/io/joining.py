@@ -67,7 +67,11 @@ def refuse_repeats(frame: pd.DataFrame, by: list[str]) -> None:
     if frame.index.is_unique or not (repeated := twice(by)).any():
         return
     others = [name for name in frame.columns[:30] if name not in by]
-    others = [name for name in others if frame[name].dtype.kind != "f" and frame[name].nunique() <= len(frame) / 2]
+    others = [
+        name
+        for name in others
+        if frame[name].dtype.kind != "f" and frame[name].nunique() <= len(frame) / 2
+    ]
     key = next((name for name in others if not twice([*by, name]).any()), None)
     advice = "Name the columns that tell the series apart with by=, or another time with time="
     if key is not None:
@@ -91,8 +95,16 @@ def join_tables(parts: dict[Path, pd.DataFrame], overlap: str | None) -> pd.Data
             f"{show_label(frames[0].index[0])} and {show_label(frames[odd].index[0])}."
         )
     joined = pd.concat(frames).rename_axis(frames[0].index.name)
-    labels = [name for name in joined if any(name in f and f[name].dtype.kind not in "fiub" for f in frames)]
-    digits = [n for n in labels if any(n in f and isinstance(f[n].dtype, pd.CategoricalDtype) for f in frames)]
+    labels = [
+        name
+        for name in joined
+        if any(name in f and f[name].dtype.kind not in "fiub" for f in frames)
+    ]
+    digits = [
+        n
+        for n in labels
+        if any(n in f and isinstance(f[n].dtype, pd.CategoricalDtype) for f in frames)
+    ]
     joined = joined.astype(dict.fromkeys(digits, "category"))
     if all(frame.index.name is None for frame in frames):  # no times: the rows are in order
         return joined.reset_index(drop=True)
@@ -105,11 +117,15 @@ def join_tables(parts: dict[Path, pd.DataFrame], overlap: str | None) -> pd.Data
     slots = rows.groupby(slot)
     merged = slots.last() if overlap == "last" else slots.first()
     for name in (name for name in joined if name not in labels) if overlap is None else ():
-        differs = ~np.isclose(rows[name], merged[name].to_numpy()[slot], 1e-7, 0) & rows[name].notna()
+        differs = (
+            ~np.isclose(rows[name], merged[name].to_numpy()[slot], 1e-7, 0) & rows[name].notna()
+        )
         if differs.any():
             row = int(differs.argmax())
             earlier = source[(slot == slot[row]) & rows[name].notna()].iloc[0]
-            raise _disagreement(str(paths[earlier]), str(paths[source[row]]), name, joined.index[differs])
+            raise _disagreement(
+                str(paths[earlier]), str(paths[source[row]]), name, joined.index[differs]
+            )
     return merged.set_axis(joined.index[~slot.duplicated()]).sort_index(kind="stable")
 
 
@@ -140,7 +156,9 @@ def _labels_along(part: xr.Dataset, dim: Hashable) -> dict[Hashable, pd.Index]:
         and name != dim
         and (name in part.coords or variable.dtype.kind in "OUS" or "cf_role" in variable.attrs)
     }
-    order = sorted(found, key=lambda n: ("cf_role" not in part[n].attrs, part[n].dtype.kind not in "OUS"))
+    order = sorted(
+        found, key=lambda n: ("cf_role" not in part[n].attrs, part[n].dtype.kind not in "OUS")
+    )
     return {name: found[name] for name in order}
 
 
@@ -150,7 +168,12 @@ def _match_places(parts: dict[Path, xr.Dataset], dim: Hashable) -> dict[Path, xr
     (first, model), *others = having.items()
     indexes = [part.indexes.get(dim) for part in having.values()]
     counted = all(
-        index is None or (index.dtype.kind in "iu" and list(index - index[0]) == list(range(len(index))) and index[0] in (0, 1))
+        index is None
+        or (
+            index.dtype.kind in "iu"
+            and list(index - index[0]) == list(range(len(index)))
+            and index[0] in (0, 1)
+        )
         for index in indexes
     )
     if counted:
@@ -174,7 +197,9 @@ def _match_places(parts: dict[Path, xr.Dataset], dim: Hashable) -> dict[Path, xr
                 f"{first} and {unlike[0]} have different places along {dim!r}, and no names to "
                 "match them by."
             )
-        return parts | {p: d.assign_coords({dim: labels[p][names[0]].to_numpy()}) for p, d in having.items()}
+        return parts | {
+            p: d.assign_coords({dim: labels[p][names[0]].to_numpy()}) for p, d in having.items()
+        }
     for path, part in others:
         mine, theirs = model.indexes.get(dim), part.indexes.get(dim)
         if mine is None or theirs is None:
@@ -207,23 +232,25 @@ def _concat(arrays: list[xr.DataArray], dim: Hashable) -> xr.DataArray:
 
 
 def _join_in_time(pieces: list[Piece], dim: Hashable, overlap: str | None) -> xr.DataArray:
+    """Join pieces so that each time comes once: what two share goes into the earlier one."""
     done: list[Piece] = []
     spans: list[tuple[Any, Any]] = []
     for source, array in pieces:
-        span = array.indexes[dim].min(), array.indexes[dim].max()
-        for i in [i for i, (start, end) in enumerate(spans) if start <= span[1] and span[0] <= end]:
+        first, last = array.indexes[dim].min(), array.indexes[dim].max()
+        for i in [i for i, (start, end) in enumerate(spans) if start <= last and first <= end]:
             other, known = done[i]
             shared = known.indexes[dim].isin(array.indexes[dim])
             if shared.any():
                 both = _overlay(done[i], (source, array), dim, overlap)
                 array = array.isel({dim: ~array.indexes[dim].isin(known.indexes[dim])})
-                done[i] = other, _concat([a for a in (known.isel({dim: ~shared}), both) if a.sizes[dim]], dim)
-            elif array.sizes[dim] > 1 and array.dtype.kind in "fiu" and array.ndim and i == 0 and not str(array.name).endswith("nds"):
-                note(f"The times of {other} and {source} interleave; {array.name!r} takes both as one record.")
+                alone = [] if shared.all() else [known.isel({dim: ~shared})]
+                done[i] = other, _concat([*alone, both], dim)
+            elif i == 0 and len(done) == 1 and array.dtype.kind == "f":
+                note(f"The times of {other} and {source} interleave; they were read as one record.")
         if array.sizes[dim]:
             done.append((source, array))
-            spans.append(span)
-    return _concat([array for _, array in sorted(done, key=lambda p: p[1].indexes[dim][0])], dim)
+            spans.append((first, last))
+    return _concat(sorted((array for _, array in done), key=lambda a: a.indexes[dim][0]), dim)
 
 
 def _join_variable(pieces: list[Piece], dim: Hashable, overlap: str | None) -> xr.DataArray:
@@ -252,7 +279,9 @@ def _with_time(part: xr.Dataset, path: Path, dim: Hashable) -> xr.Dataset:
         raise ValueError(f"{path} has no labels along {dim!r}, so its place in time is unknown.")
     labels = readable(part.indexes[dim])
     if not labels.is_unique:
-        raise ValueError(f"{path} has {show_label(labels[labels.duplicated()][0])} twice in {dim!r}.")
+        raise ValueError(
+            f"{path} has {show_label(labels[labels.duplicated()][0])} twice in {dim!r}."
+        )
     return part if labels is part.indexes[dim] else part.assign_coords({dim: labels})
 
 
@@ -274,7 +303,9 @@ def align_grids(parts: dict[Path, xr.Dataset], dim: Hashable) -> dict[Path, xr.D
         if (index := part.indexes.get(dim)) is not None
     }
     if len(kinds) > 1:
-        listed = " and ".join(f"{path} has {'the ' * (kind != 'no')}{kind} calendar" for kind, path in kinds.items())
+        listed = " and ".join(
+            f"{path} has {'the ' * (kind != 'no')}{kind} calendar" for kind, path in kinds.items()
+        )
         raise ValueError(f"The files cannot share a time axis: {listed}.")
     for other in dict.fromkeys(d for part in parts.values() for d in part.dims if d != dim):
         parts = _match_places(parts, other)
@@ -282,7 +313,12 @@ def align_grids(parts: dict[Path, xr.Dataset], dim: Hashable) -> dict[Path, xr.D
 
 
 def _assemble(arrays: dict[Hashable, xr.DataArray], parts: list[xr.Dataset]) -> xr.Dataset:
-    joined = xr.merge([array.to_dataset(name=name) for name, array in arrays.items()], join="outer", compat="override", combine_attrs="override")
+    joined = xr.merge(
+        [array.to_dataset(name=name) for name, array in arrays.items()],
+        join="outer",
+        compat="override",
+        combine_attrs="override",
+    )
     joined = joined.set_coords({name for part in parts for name in part.coords if name in arrays})
     return joined.drop_attrs(deep=False).assign_attrs(parts[0].attrs)
 

@@ -120,7 +120,7 @@ def find_layout(lines: Lines, options: Options) -> Layout:
         raise ValueError(f"header={start} leaves no rows: {lines.name} has {len(lines)} lines.")
     texts = [lines[number] for number in _spread(lines, start, len(lines))]
     form = find_form(texts, _separator(lines, options.sep, texts))
-    first = form and _edge(lines, form, range(start, len(lines)), paired=not start)
+    first = _edge(lines, form, range(start, len(lines)), paired=not start) if form else None
     if form is None or first is None:
         raise ValueError(f"{lines.name} holds no table of numbers.")
     stop = (_edge(lines, form, range(len(lines) - 1, first - 1, -1), paired=False) or first) + 1
@@ -142,6 +142,8 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     if header is not None:
         between = range(header + 1, first)
         _tell_left_out(lines, form, (n for n in between if len(form.valued) > 1))
-    remarks = [lines[n] for n in (*range(first)[:2000], *range(stop, len(lines))[:200]) if n != header]
+    remarks = [
+        lines[n] for n in (*range(first)[:2000], *range(stop, len(lines))[:200]) if n != header
+    ]
     names = (names + [""] * form.width)[: form.width]
     return Layout(form, names, header, first, stop, sample, remarks)

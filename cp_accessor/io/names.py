@@ -28,7 +28,9 @@ _IDENTIFIER = (
 )
 _PLACE = r"(geo )?(lat|lon|long|latitude|longitude|elev|elevation|alt|altitude)"
 _YEAR_LABEL = re.compile(r"(?:[A-Za-z]{1,4}[ _]?)?([12]\d{3})(?:\.0)?(?: ?\[.*\])?")
-_DATE_LABEL = re.compile(r"\d{4}(?:[-/]\d\d?){1,2}(?: 00:00:00)?|\d{4}[- ]?[QM]\d\d?|(?:\d\d?[-/.]){2}\d{4}")
+_DATE_LABEL = re.compile(
+    r"\d{4}(?:[-/]\d\d?){1,2}(?: 00:00:00)?|\d{4}[- ]?[QM]\d\d?|(?:\d\d?[-/.]){2}\d{4}"
+)
 
 
 def plain(name: str) -> str:

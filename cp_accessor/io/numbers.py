@@ -85,7 +85,12 @@ def decimal_mark(columns: Cells, separator: str, remarks: Iterable[str] = ()) ->
         raise ValueError(f"The file mixes decimal marks: {proof['.']} and {proof[',']}.")
     if not proof and doubt:
         # A title that gives a latitude, say, is written as the table is.
-        written = set(re.findall(r"(?<![\w.,])(?:\d+([.,])(?:\d\d?|\d{4,})|-9{3,}(\.)0+)(?![\w.,])", " ".join(remarks)))
+        written = set(
+            re.findall(
+                r"(?<![\w.,])(?:\d+([.,])(?:\d\d?|\d{4,})|-9{3,}(\.)0+)(?![\w.,])",
+                " ".join(remarks),
+            )
+        )
         if {"".join(marks) for marks in written} == {"."} and "," not in doubted:
             return "."
         raise AmbiguousMarkError(
@@ -97,7 +102,9 @@ def decimal_mark(columns: Cells, separator: str, remarks: Iterable[str] = ()) ->
 
 def _value(cell: str, mark: str) -> float | None:
     thousands, text = "," if mark == "." else ".", bare(cell)
-    if not _NUMBER.fullmatch(text) or (thousands in text and not _GROUPED[thousands].fullmatch(text)):
+    if not _NUMBER.fullmatch(text) or (
+        thousands in text and not _GROUPED[thousands].fullmatch(text)
+    ):
         return None
     try:
         return float(text.replace(thousands, "").replace(mark, "."))
@@ -111,7 +118,9 @@ def distinct_cells(column: pd.Series[str]) -> dict[int, str]:
     return dict(zip(first.index.tolist(), (str(cell).strip() for cell in first), strict=True))
 
 
-def to_numbers(column: pd.Series[str], mark: str, is_gap: Callable[[str], bool]) -> pd.Series[float]:
+def to_numbers(
+    column: pd.Series[str], mark: str, is_gap: Callable[[str], bool]
+) -> pd.Series[float]:
     """Read a column of text. A cell that is neither a number nor a gap is an error."""
     values = np.full(len(column), np.nan)
     if mark == ".":
@@ -119,16 +128,15 @@ def to_numbers(column: pd.Series[str], mark: str, is_gap: Callable[[str], bool])
     left = np.isnan(values) & column.notna().to_numpy()
     codes, spellings = pd.factorize(column[left])
     few_letters = 2 * sum(bool(_LETTER.search(str(cell))) for cell in column[left]) < column.count()
-    read, unread = [], []
+    read: list[float | None] = []
     for cell in (str(cell).strip() for cell in spellings):
         value = np.nan if MISSING.fullmatch(cell) else _value(cell, mark)
         if value is None and is_gap(cell):
             value = np.nan
         if value is None and few_letters:
             value = _value(_LETTER.sub("", cell), mark)
-        unread += [len(read)] if value is None else []
         read.append(value)
-    if unread:
+    if unread := [i for i, value in enumerate(read) if value is None]:
         cell = str(spellings[unread[0]]).strip()
         place = _place(cell, column.index[left][np.argmax(codes == unread[0])], str(column.name))
         if is_number(cell):

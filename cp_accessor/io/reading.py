@@ -20,7 +20,7 @@ from ..errors import unknown
 from . import joining, resampling, selection
 from .codes import tell_codes
 from .formats import GRIDS, find_paths, format_of
-from .grids import open_grid
+from .grids import closing, open_grid
 from .options import Options
 from .tables import read_table
 
@@ -56,7 +56,7 @@ def _opening(path: Path, form: str) -> Iterator[None]:
         trace = error.__traceback__
         while trace and trace.tb_next:
             trace = trace.tb_next
-        ours = trace and trace.tb_frame.f_globals["__name__"].startswith("cp_accessor.")
+        ours = trace and trace.tb_frame.f_globals.get("__name__", "").startswith("cp_accessor.")
         if not (ours and isinstance(error, ValueError)):
             reason = " ".join(str(error).split())[:200] or type(error).__name__
             message = f"{path} cannot be read as {form}; it may be damaged ({reason})."
@@ -77,7 +77,9 @@ def _read_tables(
     tell_codes(met)
     if members:
         if any(joining.MEMBER in part for part in parts.values()):
-            raise ValueError(f"The files have their own {joining.MEMBER!r}; leave out members=True.")
+            raise ValueError(
+                f"The files have their own {joining.MEMBER!r}; leave out members=True."
+            )
         variables = {name for part in parts.values() for name in part}
         parts = {
             path: part.assign(**{joining.MEMBER: pd.Categorical([member] * len(part))})
@@ -87,9 +89,7 @@ def _read_tables(
     return joining.join_tables(parts, overlap)
 
 
-def _read_grids(
-    forms: dict[Path, str], options: Options, overlap: str | None, *, members: bool
-) -> xr.Dataset:
+def _open_grids(forms: dict[Path, str], options: Options) -> dict[Path, xr.Dataset]:
     def opened(*, cftime: bool) -> dict[Path, xr.Dataset]:
         parts = {}
         for path, form in forms.items():
@@ -98,21 +98,31 @@ def _read_grids(
         return parts
 
     parts = opened(cftime=False)
-    known = dict.fromkeys(name for part in parts.values() for name in part.variables)
+    indexes = [index for part in parts.values() for index in part.indexes.values()]
+    if len(parts) > 1 and {pd.DatetimeIndex, xr.CFTimeIndex} <= set(map(type, indexes)):
+        for part in parts.values():
+            part.close()
+        parts = opened(cftime=True)  # some dates lie beyond numpy's
+    known = {name for part in parts.values() for name in part.variables}
     for name in (name for name in options.asked if name not in known):
         series = dict.fromkeys(name for part in parts.values() for name in part.data_vars)
         raise UnknownNameError(unknown("variable", name, series))
+    return parts
+
+
+def _join_grids(
+    parts: dict[Path, xr.Dataset], options: Options, overlap: str | None, *, members: bool
+) -> xr.Dataset:
     if len(parts) == 1 and not members:
         return next(iter(parts.values()))
     dim = joining.time_dim(list(parts.values()), next(iter(options.time), None))
-    if {"M", "O"} <= {part[dim].dtype.kind for part in parts.values() if dim in part.coords}:
-        parts = opened(cftime=True)  # some dates lie beyond numpy's
+    variables = {str(name) for part in parts.values() for name in part.data_vars}
     if options.columns:  # what was not asked for need not agree
         parts = {path: _only(part, options, dim) for path, part in parts.items()}
     parts = joining.align_grids(parts, dim)
     if not members:
         return joining.join_grids(parts, dim, overlap)
-    grouped = joining.by_member(parts, set(map(str, known)))
+    grouped = joining.by_member(parts, variables)
     joined = {name: joining.join_grids(own, dim, overlap) for name, own in grouped.items()}
     return joining.stack_members(joined, dim)
 
@@ -121,9 +131,9 @@ def _only(dataset: xr.Dataset, options: Options, dim: Any) -> xr.Dataset:
     """Keep the series that were asked for, even flags, and whatever does not vary in time."""
     others = [n for n, a in dataset.data_vars.items() if n not in options.asked and dim in a.dims]
     dataset = dataset.drop_vars(others).copy()
-    for name in options.asked:
+    for name in dataset.keys() & options.asked:
         for key in ("flag_values", "flag_masks", "flag_meanings", "ancillary_variables"):
-            dataset[name].attrs.pop(key, None) if name in dataset else None
+            dataset[name].attrs.pop(key, None)
     return dataset
 
 
@@ -252,14 +262,15 @@ def read(
     if gridded == {True}:
         if len(options.time) > 1:
             raise ValueError("A grid has one time= dimension.")
-        dataset = _read_grids(forms, options, overlap, members=members)
+        parts = _open_grids(forms, options)
+        dataset = _join_grids(parts, options, overlap, members=members)
         along = next(iter(options.time), None)
         dataset = selection.select_cells(dataset, chosen, along)
         if options.columns:
             dataset = _only(dataset, options, find_dim(dataset[list(options.columns)], along))
         if resample is not None:
             dataset = resampling.resample_grid(dataset, find_dim(dataset, along), resample, least)
-        return dataset
+        return closing(dataset, parts.values())
 
     keys = [*options.by, *[joining.MEMBER] * (members and joining.MEMBER not in options.by)]
     frame = _read_tables(forms, options, overlap, members=members)

@@ -65,6 +65,18 @@ def _days_after(dates: Any, origin: Any) -> Array:
     return np.asarray(pd.TimedeltaIndex(dates - origin) / pd.Timedelta(days=1))
 
 
+def _period_start(dates: Any, rule: str) -> Any:
+    """Give the start of the period that the first date lies in."""
+    one = xr.DataArray([0], {"time": dates[:1].rename("time")})
+    return one.resample(time=rule, closed="left", label="left").count().indexes["time"][0]
+
+
+def _edges(dates: Any, first: Any, rule: str, **extent: Any) -> Any:
+    if isinstance(dates, xr.CFTimeIndex):
+        return xr.date_range(first, freq=rule, calendar=dates.calendar, use_cftime=True, **extent)
+    return pd.date_range(first, freq=rule, unit=dates.unit, **extent)
+
+
 @dataclass(frozen=True)
 class Periods:
     """How the labels of an axis fall into periods."""
@@ -81,17 +93,16 @@ class Periods:
         dates, rule = _dates(axis), _starting(rule)
         if len(dates) < 2:
             raise ValueError("resample= needs more than one time label.")
-        ends = xr.DataArray([0], {"time": dates[:1]}).resample(time=rule, closed="left", label="left")
-        first = ends.count().indexes["time"][0]
-        if isinstance(dates, xr.CFTimeIndex):
-            span: Any = lambda **k: xr.date_range(first, freq=rule, calendar=dates.calendar, use_cftime=True, **k)  # noqa: E731
-        else:
-            span = lambda **k: pd.date_range(first, freq=rule, unit=dates.unit, **k)  # noqa: E731
+        first = _period_start(dates, rule)
         days = _days_after(dates, first)
         gaps = np.diff(days)
-        if 1.11 * _days_after(span(periods=2), first)[1] < np.median(gaps):
-            raise ValueError(f"resample={rule!r} is finer than the data, so it has nothing to average.")
-        edges = span(periods=len(span(end=dates[-1])) + 1)
+        if 1.11 * _days_after(_edges(dates, first, rule, periods=2), first)[1] < np.median(gaps):
+            raise ValueError(
+                f"resample={rule!r} is finer than the data, so it has nothing to average."
+            )
+        edges = _edges(
+            dates, first, rule, periods=len(_edges(dates, first, rule, end=dates[-1])) + 1
+        )
         bounds = _days_after(edges, first)
         period = np.searchsorted(bounds, days, "right") - 1
         # The step between labels, where it is no gap; a long month counts as one step.
@@ -145,7 +156,9 @@ def _means(totals: Array, least: float) -> Array:
         place = len(ranked) - 1 - np.maximum(keep.sum(axis=0) - 1, 0) // 4
         usual = np.minimum(np.take_along_axis(ranked, place[None], axis=0), 1)
         first, last = np.cumsum(keep, axis=0) == 1, np.cumsum(keep[::-1], axis=0)[::-1] == 1
-        keep &= (covered >= least * usual - 1e-6) & ~(first & (opens == 0)) & ~(last & (closes == 0))
+        keep &= (
+            (covered >= least * usual - 1e-6) & ~(first & (opens == 0)) & ~(last & (closes == 0))
+        )
     return np.where(keep, total / np.maximum(count, 1), np.nan)
 
 
@@ -154,16 +167,22 @@ def _lazy_totals(values: Any, periods: Periods) -> Any:
     import dask.array as da
 
     starts = np.flatnonzero(np.diff(periods.period, prepend=-1))
-    cuts = np.unique(starts[np.searchsorted(starts, np.cumsum([0, *values.chunks[0][:-1]]), "right") - 1])
+    cuts = np.unique(
+        starts[np.searchsorted(starts, np.cumsum([0, *values.chunks[0][:-1]]), "right") - 1]
+    )
     rows, firsts = [*cuts, len(periods.period)], [0, *periods.period[cuts[1:]], len(periods.labels)]
-    values = values.rechunk({0: tuple(np.diff(rows).tolist())} | dict.fromkeys(range(1, values.ndim), "auto"))
+    values = values.rechunk(
+        {0: tuple(np.diff(rows).tolist())} | dict.fromkeys(range(1, values.ndim), "auto")
+    )
 
     def block(part: Array, block_id: tuple[int, ...]) -> Array:
         i = block_id[0]
         return periods.totals(part, slice(rows[i], rows[i + 1]), firsts[i], firsts[i + 1])
 
     chunks = (tuple(np.diff(firsts).tolist()), *values.chunks[1:], (_TOTALS,))
-    totals = da.map_blocks(block, values, chunks=chunks, new_axis=values.ndim, meta=np.empty((0,) * len(chunks)))
+    totals = da.map_blocks(
+        block, values, chunks=chunks, new_axis=values.ndim, meta=np.empty((0,) * len(chunks))
+    )
     return totals.rechunk({0: -1, values.ndim: -1} | dict.fromkeys(range(1, values.ndim), "auto"))
 
 
@@ -196,7 +215,7 @@ def resample_grid(dataset: xr.Dataset, dim: Hashable, rule: str, least: float) -
             means[name] = xr.Variable(turned.dims, data, variable.attrs).transpose(*variable.dims)
     _tell(periods, least)
     coords = [name for name in means if name in dataset.coords]
-    averaged = dataset.drop_dims(dim).assign(means).assign_coords({dim: periods.labels})
+    averaged = dataset.drop_dims([dim]).assign(means).assign_coords({dim: periods.labels})
     return averaged.set_coords(coords).isel({dim: _kept(periods, least)})
 
 

@@ -20,7 +20,9 @@ def years_to_rows(
     others.sort(key=lambda name: is_numeric(frame[name]) and not is_identifier(name))
     keys = list(by) or [name for name in others if frame[name].is_unique][:1]
     for name in others if not keys else ():
-        if len(frame[[*keys, name]].drop_duplicates()) > max(len(frame[keys].drop_duplicates()) * bool(keys), 1):
+        if len(frame[[*keys, name]].drop_duplicates()) > max(
+            len(frame[keys].drop_duplicates()) * bool(keys), 1
+        ):
             keys.append(name)
     parts = frame[keys].astype(object).where(frame[keys].notna(), "").to_numpy()
     names = unique(" / ".join(map(str, row)) for row in parts)
@@ -62,7 +64,8 @@ def stack_months(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles
     days = [
         name
         for name in numbers[:2]
-        if name not in months and (is_named(name, "day") or (is_unnamed(name) and _holds_days(frame[name])))
+        if name not in months
+        and (is_named(name, "day") or (is_unnamed(name) and _holds_days(frame[name])))
     ]
     numbers = [name for name in numbers if name not in days]
     if not months and len(numbers) in (12, 13):
@@ -78,7 +81,11 @@ def stack_months(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles
     month = np.tile(np.arange(1, 13), len(frame))
     # Columns that start with October, under one year, are those of a water year.
     first = months.index(next(name for name in frame if name in months)) + 1
-    if first > 1 and list(frame.columns.intersection(months, sort=False)) == months[first - 1 :] + months[: first - 1]:
+    if (
+        first > 1
+        and list(frame.columns.intersection(months, sort=False))
+        == months[first - 1 :] + months[: first - 1]
+    ):
         raise ValueError(
             f"The months run from {months[first - 1]!r}, so a row spans two years and its year "
             "may be that of either end. Test the columns as they are, without stack_months=True."

@@ -91,7 +91,11 @@ def write_result(result: Any, path: Path) -> None:
     """Write a frame or a Dataset in the format that the path's suffix names."""
     suffix = path.suffix.lower()
     if suffix not in WHOLE and "state" in result:
-        result = result.drop_vars("state") if isinstance(result, xr.Dataset) else result.drop(columns="state")
+        result = (
+            result.drop_vars("state")
+            if isinstance(result, xr.Dataset)
+            else result.drop(columns="state")
+        )
     if suffix in (".nc", ".zarr"):
         dataset = result if isinstance(result, xr.Dataset) else _as_dataset(result)
         with quietly():
@@ -161,7 +165,9 @@ def _as_dataset(result: pd.DataFrame) -> xr.Dataset:
             values = column.astype(object).fillna("").astype(str).to_numpy(object)
         variables[str(name).replace("/", "_")] = ("row", values)
     attrs = {name: storable(value) for name, value in result.attrs.items()}
-    return xr.Dataset(variables, attrs=attrs | {_KEYS: json.dumps(list(variables)[: result.index.nlevels])})
+    return xr.Dataset(
+        variables, attrs=attrs | {_KEYS: json.dumps(list(variables)[: result.index.nlevels])}
+    )
 
 
 def _quote_formulas(frame: pd.DataFrame) -> pd.DataFrame:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 
 from .cells import BLANK, COMMENT, DATED, DATUM, WORD, is_filler, kind, split, words
 
@@ -78,13 +78,12 @@ class RowForm:
         return seen[WORD] < seen[DATUM] + (written == self.width)
 
 
-def _commonest_width(rows: list[list[str]]) -> tuple[int, int]:
-    """Give the width of the rows that hold most of the numbers, and how many rows have it."""
+def _commonest_width(rows: list[list[str]]) -> int:
+    """Give the width of the rows that hold most of the numbers."""
     weights: Counter[int] = Counter()
     for cells in rows:
         weights[len(cells)] += min(sum(kind(cell) == DATUM for cell in cells[:_JUDGED]), 3)
-    width = max(weights, key=lambda w: (weights[w], w), default=0)
-    return width, sum(len(cells) == width for cells in rows)
+    return max(weights, key=lambda width: (weights[width], width))
 
 
 def _with_numbers(lines: list[str], separator: str) -> list[tuple[str, list[str]]]:
@@ -106,7 +105,8 @@ def find_separator(lines: list[str]) -> str:
         rows = [cells for _, cells in _with_numbers(lines, separator) if len(cells) > 1]
         # Numbers with spaces between them: the commas were decimal marks, or the tabs padding.
         several = sum(
-            any(re.fullmatch(r"[-\d./:]+(?: +[-+]?[\d.]+)+", c) for c in cells[:4]) for cells in rows
+            any(re.fullmatch(r"[-\d./:]+(?: +[-+]?[\d.]+)+", c) for c in cells[:4])
+            for cells in rows
         )
         grouped = any(re.search(r"(?<![\d.,/-])\d{1,3} \d{3}(?!\d)", line) for line in lines)
         loose = separator == "," or (separator == "\t" and not grouped)
@@ -117,14 +117,17 @@ def find_separator(lines: list[str]) -> str:
     return next(s for s in _SEPARATORS if counts[s] >= 0.7 * best)
 
 
-def _spans(lines: list[str], width: int) -> tuple[tuple[int, int], ...]:
-    spans = []
-    for column in zip(*(words(line)[:width] for line in lines[:: len(lines) // 200 + 1]), strict=True):
-        starts, ends, _ = zip(*column, strict=True)
-        if max(Counter(edge).most_common(1)[0][1] for edge in (starts, ends)) < 0.5 * len(column):
-            return ()
-        spans.append((min(starts), max(ends)))
-    return tuple(spans) if all(a[1] <= b[0] for a, b in pairwise(spans)) else ()
+def _spans(lines: list[str]) -> tuple[tuple[int, int], ...]:
+    """Find the columns of rows that are set under each other, even if all have a blank cell."""
+    rows = [words(line) for line in lines]
+    edges = Counter((start, end) for row in rows for start, end, _ in row)
+    spans: list[tuple[int, int]] = []
+    for start, end in sorted(edges):
+        joins = spans and start < spans[-1][1]
+        spans.append((spans[-1][0], max(end, spans.pop()[1])) if joins else (start, end))
+    starts = [start for start, _ in spans]
+    apart = all(len({bisect(starts, word[0]) for word in row}) == len(row) for row in rows)
+    return tuple(spans) if apart else ()
 
 
 def find_form(lines: list[str], separator: str) -> RowForm | None:
@@ -132,7 +135,7 @@ def find_form(lines: list[str], separator: str) -> RowForm | None:
     found = _with_numbers([line for line in lines if not _PROSE.match(line)], separator)
     if not found:
         return None
-    usual, _ = _commonest_width([cells for _, cells in found])
+    usual = _commonest_width([cells for _, cells in found])
     # Rows may lack their last cells, even most rows.
     longer = Counter(
         len(cells)
@@ -141,6 +144,22 @@ def find_form(lines: list[str], separator: str) -> RowForm | None:
     )
     width = max((w for w, count in longer.items() if count > 1), default=usual)
     rows = [cells for _, cells in found if usual <= len(cells) <= width]
+    spans: tuple[tuple[int, int], ...] = ()
+    if separator == " " and width <= _JUDGED:
+        fewest = min(sum(kind(cell) == WORD for cell in cells) for cells in rows)
+        plain = [
+            line
+            for line, cells in found
+            if max(usual / 2, min(usual, 3)) <= len(cells) <= max(width, usual + 3)
+            and sum(kind(cell) == WORD for cell in cells) <= fewest
+            and not COMMENT.match(line)
+        ]
+        spans = _spans(plain)
+        spans = spans if len(spans) >= width else ()
+        if len(spans) > width and not fewest and sum(len(c) != usual for _, c in found) > 2:
+            blank = RowForm(separator, len(spans), (), 0, False, spans)
+            width, rows = len(spans), [blank.by_position(line) for line in plain]
+        spans = spans[:width]
     columns = [[cells[i] for cells in rows if i < len(cells)] for i in range(min(width, _JUDGED))]
     seen = [Counter(map(kind, column)) for column in columns]
     valued = [i for i, count in enumerate(seen) if count[DATUM] and count[DATUM] >= count[WORD]]
@@ -151,7 +170,5 @@ def find_form(lines: list[str], separator: str) -> RowForm | None:
         i for i in full[:12] if sum(bool(DATED.match(c)) for c in columns[i]) >= 0.9 * len(rows) - 1
     ]
     anchor = (dated or full)[0]
-    whole = [line for line, cells in found if len(cells) == width and kind(cells[anchor]) == DATUM]
-    spans = _spans(whole, width) if separator == " " and width <= _JUDGED else ()
     surely = bool(dated) and len(rows) > 4 and len(dated) < 6  # not values that look like years
     return RowForm(separator, width, tuple(valued), anchor, surely, spans)

@@ -62,7 +62,9 @@ def _number_range(name: str, values: Array, low: Any, high: Any, role: str) -> A
     start = -np.inf if low is None else _number(name, low)
     end = np.inf if high is None else _number(name, high)
     if role == "lon" and None not in (low, high):  # eastward, on a grid from 0 or from -180
-        return (values - start + 1e-4) % 360 <= (end - start if end > start else (end - start) % 360) + 2e-4
+        return (values - start + 1e-4) % 360 <= (
+            end - start if end > start else (end - start) % 360
+        ) + 2e-4
     start, end = sorted((start, end))
     if role == "time" and end % 1 == 0 and 1000 <= end <= 2500:  # decimal years
         return (values >= start) & (values < end + 1)
@@ -76,7 +78,9 @@ def _nearest(name: str, values: Array, given: Any, role: str) -> Array:
     target = _number(name, given)
     distance = np.abs((values - target + 180) % 360 - 180 if role == "lon" else values - target)
     steps = np.diff(np.unique(values[np.isfinite(values)]))
-    reach = np.median(steps) if len(steps) and role in ("lat", "lon", "axis") else 1e-6 * abs(target)
+    reach = (
+        np.median(steps) if len(steps) and role in ("lat", "lon", "axis") else 1e-6 * abs(target)
+    )
     return (values == values[np.nanargmin(distance)]) & (distance <= reach)
 
 
@@ -86,9 +90,15 @@ def _matches(name: str, labels: pd.Index, wanted: Any, role: str) -> Array:
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels))
     dated, numeric = is_date_like(labels), labels.dtype.kind in "fiu"
-    texts = None if dated or numeric else labels.map(lambda v: v.decode() if isinstance(v, bytes) else str(v)).str.strip()
+    texts = (
+        None
+        if dated or numeric
+        else labels.map(lambda v: v.decode() if isinstance(v, bytes) else str(v)).str.strip()
+    )
     if isinstance(wanted, str) and not (texts is not None and wanted in texts):
-        ends = re.fullmatch(f"({_END}):({_END})", wanted) if not re.fullmatch(_END, wanted) else None
+        ends = (
+            re.fullmatch(f"({_END}):({_END})", wanted) if not re.fullmatch(_END, wanted) else None
+        )
         wanted = slice(ends[1] or None, ends[2] or None) if ends else wanted.split(",")
     if isinstance(wanted, tuple) and len(wanted) == 2 and texts is None:
         wanted = slice(*wanted)
@@ -148,7 +158,9 @@ def select_cells(dataset: xr.Dataset, sel: dict[str, Any], dim: Hashable | None)
     time, inside = find_dim(dataset, dim), None
     fixed = [name for name, array in dataset.data_vars.items() if time not in array.dims]
     for given, wanted in sel.items():
-        name, role = _resolve(given, list(dict.fromkeys([*dataset.dims, *dataset.coords, *fixed])), time)
+        name, role = _resolve(
+            given, list(dict.fromkeys([*dataset.dims, *dataset.coords, *fixed])), time
+        )
         array = dataset[name]
         role = "axis" if role == "other" and name in dataset.dims else role
         labels = array.to_index() if name in dataset.indexes else pd.Index(array.to_numpy().ravel())
@@ -176,7 +188,12 @@ def _across_the_seam(dataset: xr.Dataset, name: Hashable, places: Array) -> xr.D
     """Join the two ends of a global grid, so that the longitudes of a region keep rising."""
     gaps = np.flatnonzero(np.diff(places) > 1) + 1
     ends = len(gaps) == 1 and places[0] == 0 and places[-1] == dataset.sizes[name] - 1
-    if not (ends and min(gaps[0], len(places) - gaps[0]) > 0 and len(places) > 2 and dataset.indexes[name].is_monotonic_increasing):
+    if not (
+        ends
+        and min(gaps[0], len(places) - gaps[0]) > 0
+        and len(places) > 2
+        and dataset.indexes[name].is_monotonic_increasing
+    ):
         return dataset.isel({name: places})
     dataset = dataset.isel({name: np.roll(places, -gaps[0])})
     east = dataset[name].to_numpy()

@@ -103,7 +103,9 @@ def _parse(lines: Lines, options: Options) -> tuple[pd.DataFrame, Codes]:
         mark = mark or decimal_mark(numbers, separator, layout.remarks)
     except AmbiguousMarkError:  # the rest of the file may settle it
         unsure = set(numbers)
-    seen = {cell for cells in numbers.values() for cell in cells.values() if not cell[-1:].isdigit()}
+    seen = {
+        cell for cells in numbers.values() for cell in cells.values() if not cell[-1:].isdigit()
+    }
     gaps = [*_USUAL_GAPS, *filter(MISSING.fullmatch, seen)]
     places = {i for i, name in enumerate(names) if name in text or name in unsure}
     frame = read_body(lines, layout, places, mark or ".", gaps).set_axis(names, axis=1)
@@ -147,7 +149,9 @@ def _as_label(column: pd.Series[Any]) -> pd.Series[Any]:
     codes, distinct = pd.factorize(column)
     trimmed = pd.Index([cell.strip() if isinstance(cell, str) else cell for cell in distinct])
     again, distinct = pd.factorize(trimmed, sort=True)
-    labels = pd.Series(pd.Categorical.from_codes(np.append(again, -1)[codes], distinct), column.index)
+    labels = pd.Series(
+        pd.Categorical.from_codes(np.append(again, -1)[codes], distinct), column.index
+    )
     with contextlib.suppress(ValueError, TypeError):
         pd.to_numeric(distinct)
         return labels
@@ -174,20 +178,30 @@ def read_table(path: Path, form: str, options: Options) -> tuple[pd.DataFrame, C
         raise ValueError(f"{path.name} has no rows.")
     labels = {} if options.time else naming.time_labels(frame.columns)
     roles = find_time(frame.drop(columns=list(labels)) if labels else frame, options)
-    dated = any(naming.names_time([name]) or not is_numeric(frame[name]) for name in roles.values())
+    # Beside a real time, names like years are the numbers of stations.
+    dated = any(
+        naming.names_time([name])
+        or not is_numeric(frame[name])
+        or (naming.is_unnamed(name) and frame[name].min() >= 1000)
+        for name in roles.values()
+    )
     if labels and not dated and all(is_numeric(frame[name]) for name in labels):
         frame = years_to_rows(frame, labels, options.by, options.dayfirst)
         frame = codes.mask(frame, frame.columns)
         if not options.stack_months:
             return frame, codes.met
         frame, roles = frame.reset_index(), {"year": str(frame.index.name)}
-    series = [n for n, dtype in frame.dtypes.items() if dtype.kind in "fiu" and n not in roles.values()]
+    series = [
+        n for n, dtype in frame.dtypes.items() if dtype.kind in "fiu" and n not in roles.values()
+    ]
     frame = codes.mask(frame, series)
     if options.stack_months:
         frame, roles = stack_months(frame, roles)
     elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:
         months = " If they are months, give stack_months=True." * (len(series) in (12, 13, 14))
-        note(f"{path.name} has no column names, so each is named by its place (see header=).{months}")
+        note(
+            f"{path.name} has no column names, so each is named by its place (see header=).{months}"
+        )
     frame = set_time(frame, roles, options)
     alone = sum(dtype.kind in "fiu" for dtype in frame.dtypes) == 1
     labelled = {

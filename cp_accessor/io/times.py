@@ -91,7 +91,9 @@ def _holds_years(column: pd.Series[Any]) -> bool:
     values = _known(column)
     if not (len(values) and values.min() >= 1000 and values.max() <= 2500):
         return False
-    return _steps_evenly(column) or (is_unnamed(str(column.name)) and column.is_monotonic_increasing)
+    return _steps_evenly(column) or (
+        is_unnamed(str(column.name)) and column.is_monotonic_increasing
+    )
 
 
 def _counts_rows(column: pd.Series[Any]) -> bool:
@@ -142,7 +144,9 @@ def _clock(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
         column, named = frame[name], is_named(name, "hour")
         written = _holds_clocks(column)
         hhmm = named and _within(column, 0, 2400) and column.max() > 24
-        if (named and written and not column.hasnans) or ((written or hhmm) and _repeats(frame, roles)):
+        if (named and written and not column.hasnans) or (
+            (written or hhmm) and _repeats(frame, roles)
+        ):
             return roles | {"clock": name}
     if "date" not in roles or _repeats(frame, roles):
         roles = _part(frame, free, roles, "hour")
@@ -151,7 +155,12 @@ def _clock(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
 
 def _finer_parts(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
     """Add what goes with a year or a date."""
-    for coarser, role in (("year", "month"), ("month", "day"), ("year", "doy"), ("year", "quarter")):
+    for coarser, role in (
+        ("year", "month"),
+        ("month", "day"),
+        ("year", "doy"),
+        ("year", "quarter"),
+    ):
         if list(roles)[-1] == coarser:
             roles = _part(frame, free, roles, role)
     if list(roles) == ["year"] and _repeats(frame, roles):  # the year only restates a date
@@ -170,7 +179,9 @@ def _given(frame: pd.DataFrame, names: tuple[str, ...]) -> Roles:
     if not is_numeric(frame[names[0]]) or _holds_dates(frame[names[0]]):
         clock = len(names) == 2 and not _within(frame[names[1]], 0, 24)
         return dict(zip(("date", "clock") if clock else ("date", *_PARTS[3:]), names, strict=False))
-    if is_named(names[1], "doy") or (_within(frame[names[1]], 1, 366) and frame[names[1]].max() > 53):
+    if is_named(names[1], "doy") or (
+        _within(frame[names[1]], 1, 366) and frame[names[1]].max() > 53
+    ):
         return dict(zip(("year", "doy", *_PARTS[3:]), names, strict=False))
     return dict(zip(_PARTS, names, strict=False))
 
@@ -190,11 +201,23 @@ def _candidates(frame: pd.DataFrame, free: list[str]) -> Iterator[tuple[str, str
     yield from (("year", name) for name in years if name in numbers)
     hinted = [name for name in free if is_named(name, "dated") or name in years]
     yield from (("date", name) for name in hinted if _holds_dates(frame[name]))
-    unnamed = [name for name in numbers[:1] if is_unnamed(name) and _within(frame[name], 1000, 2500)]
-    yield from (("year", name) for name in unnamed if frame[name].nunique() > 1 and _holds_years(frame[name]))
+    unnamed = [
+        name for name in numbers[:1] if is_unnamed(name) and _within(frame[name], 1000, 2500)
+    ]
+    yield from (
+        ("year", name)
+        for name in unnamed
+        if frame[name].nunique() > 1 and _holds_years(frame[name])
+    )
     dated = [name for name in dated if plain(name) != "data" and not _holds_clocks(frame[name])]
-    yield from (("date", n) for n in dated if n in numbers and (" " not in plain(n) or _steps_evenly(frame[n])))
-    yield from (("date", name) for name in free if name not in numbers and _holds_dates(frame[name]))
+    yield from (
+        ("date", n)
+        for n in dated
+        if n in numbers and (" " not in plain(n) or _steps_evenly(frame[n]))
+    )
+    yield from (
+        ("date", name) for name in free if name not in numbers and _holds_dates(frame[name])
+    )
     # A station's number may come first. A lone column is the series.
     leading = numbers[:3] if frame.shape[1] > 1 else []
     varying = [name for name in leading if frame[name].min() < frame[name].max()][:2]
@@ -215,7 +238,9 @@ def find_time(frame: pd.DataFrame, options: Options) -> Roles:
     taken = {*options.by, *options.asked}
     free = [name for name in _outer_names(frame) if name not in taken and _has_values(frame[name])]
     for role, name in _candidates(frame, free):
-        whole = _within(frame[name], -np.inf, np.inf) if role == "year" else _holds_dates(frame[name])
+        whole = (
+            _within(frame[name], -np.inf, np.inf) if role == "year" else _holds_dates(frame[name])
+        )
         return _finer_parts(frame, free, {role: name}) if whole else {"date": name}
     return {}
 
