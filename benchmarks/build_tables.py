@@ -15,7 +15,8 @@ from cp_accessor.methods import evidence
 from cp_accessor.methods.registry import built_in
 from cp_accessor.methods.segment import SEGMENT
 from cp_accessor.nulls import store
-from cp_accessor.nulls.simulation import Effort, NodeSpec, simulate
+from cp_accessor.nulls.fitting import Node
+from cp_accessor.nulls.simulation import TABLED, Effort, NodeSpec, simulate
 from cp_accessor.nulls.table import seasonal_lengths
 from cp_accessor.questions.calibrations import table_for
 from cp_accessor.questions.plan import Plan, plan_for
@@ -31,6 +32,8 @@ JUMPS = {
     "ratio": (25, 26, 31, 35, 36, 41, 45, 46, 51),
     "renyi": (21, 54, 55, 148, 149, 403, 404, 1096, 1097, 2980, 2981, 13000, 36000, 100000),
 }
+LEAN = Effort(values=1e7, most=84_000, least=21_000, persistences=14)
+LEAN_SINGLE = Effort(values=2e6, most=30_000, least=8_000)
 
 #: Beyond every method's defaults: the variants that people ask for most.
 VARIANTS: list[tuple[str, dict[str, Any]]] = [
@@ -51,8 +54,6 @@ def plans() -> list[Plan]:
     return [
         plan_for(default, {}, trend),
         *(plan_for(methods[name], options, plain) for name, options in chosen),
-        *(plan_for(SEGMENT, {"kind": kind}, plain) for kind in ("level", "spread", "distribution")),
-        plan_for(SEGMENT, {}, trend),
     ]
 
 
@@ -63,7 +64,7 @@ def build(plan: Plan) -> None:
     lengths = sorted({n for n in (*LENGTHS, *JUMPS.get(method.name, ())) if n >= null.shortest})
     null = replace(null, reach=lengths[-1], cost=1)
     specs = [(n, 0) for n in lengths]
-    if default or plan.options.get("kind") == "level":
+    if default:
         specs += [(n, 12) for n in seasonal_lengths(12, null.shortest)]
     nodes = {}
     for calibration in ("ar1", "iid"):
@@ -88,6 +89,25 @@ def build_shapes() -> None:
         store.ship(null.key, {s: simulate(null, s, effort, available_threads()) for s in specs})
 
 
+def build_segment(kind: str, trend: bool, calibrations: tuple[str, ...] = TABLED) -> None:
+    """Simulate one table of `segment` under some calibrations, and keep its other nodes."""
+    nodes = {}
+    for calibration in TABLED:
+        settings = Settings(calibration=calibration, trend=trend)
+        null = replace(table_for(plan_for(SEGMENT, {"kind": kind}, settings)).null, cost=1)
+        effort = USUAL if calibration == "ar1" else replace(USUAL, most=100_000)
+        longest = LENGTHS[-1]
+        if kind == "slope" or calibration == "red":  # several times the work
+            effort, longest = (LEAN, 1000) if calibration == "ar1" else (LEAN_SINGLE, 500)
+        for n in (n for n in LENGTHS if null.shortest <= n <= longest):
+            spec = NodeSpec(calibration, n, 0)
+            if calibration in calibrations:
+                nodes[spec] = simulate(null, spec, effort, available_threads())
+            else:
+                nodes[spec] = Node.from_array(store.shipped(null.key)[spec])
+    store.ship(null.key, nodes)
+
+
 if __name__ == "__main__":
     if "classify" in sys.argv[1:] or not sys.argv[1:]:
         build_shapes()
@@ -96,3 +116,7 @@ if __name__ == "__main__":
             started = time.perf_counter()
             build(each)
             print(f"{table_for(each).null.key}: {time.perf_counter() - started:.0f} s", flush=True)
+    if "segment" in sys.argv[1:] or not sys.argv[1:]:
+        for kind in ("level", "spread", "distribution", "slope"):
+            build_segment(kind, trend=False)
+        build_segment("level", trend=True)

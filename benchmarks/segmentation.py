@@ -11,17 +11,24 @@ import numpy as np
 import pandas as pd
 import ruptures
 import xarray as xr
-from common import ROOT, Array, after, ar1, publish, run_parts, seconds
+from common import ROOT, UPDATE, Array, after, ar1, publish, rng, run_parts, seconds
+from scipy.signal import detrend
 from skchange.detectors import PELT, SeededBinarySegmentation
 
 import cp_accessor  # noqa: F401
 
-TCPD = ROOT.parent / "shared" / "data" / "tcpd"
+DATA = ROOT.parent / "shared" / "data"
+TCPD = DATA / "tcpd"
 
 
-def segment(values: Array) -> Any:
-    """Segment the columns at the default settings."""
-    return xr.DataArray(values, dims=["time", "series"]).cp.segment()
+def segment(values: Array, **given: Any) -> Any:
+    """Segment the columns."""
+    return xr.DataArray(values, dims=["time", "series"]).cp.segment(**given)
+
+
+def found(values: Array, **given: Any) -> float:
+    """Give the percentage of columns with any change."""
+    return 100 * float((segment(values, **given).n_changes > 0).mean())
 
 
 def _ruptures(search: Any) -> Callable[[Array], Sequence[int]]:
@@ -74,9 +81,90 @@ def recovery() -> None:
     publish("segment-recovery", ["φ = 0.3", "%"], rows)
 
 
-def covering(truth: Sequence[int], found: Sequence[int], n: int) -> float:
+def _rain(n: int, m: int) -> Array:
+    return rng.gamma(0.7, size=(n, m)) * (rng.random((n, m)) < 0.25)
+
+
+def other_noise() -> None:
+    """False alarms and power in noise that is slow, or far from Gaussian."""
+    columns = []
+    for n, m in ((30, 2000), (100, 2000), (1000, 500), (6000, 300)):
+        slow, late = ar1(n, m, 0.5) + 0.3 * ar1(n, m, 0.98), after(n, n // 2)
+        cases = {
+            "AR(1) 0.5": ar1(n, m, 0.5),
+            "AR(1) 0.5 plus 0.3 times AR(1) 0.98": slow,
+            "Rain: gamma amounts on a quarter of days": _rain(n, m),
+            "0/1 events, 5%": 1.0 * (rng.random((n, m)) < 0.05),
+            "0/1 events, 10%": 1.0 * (rng.random((n, m)) < 0.1),
+            "**A step of 1** in the two AR(1)": slow + late,
+            "**A doubling** of the rain": _rain(n, m) * (1 + late),
+            "**Ten values 4 sigma higher**, AR(1) 0.3": ar1(n, m, 0.3)
+            + 4 * (late - after(n, n // 2 + 10)),
+        }
+        columns.append([found(values) for values in cases.values()])
+    header = ["% with any change", "n = 30", "n = 100", "n = 1,000", "n = 6,000"]
+    publish("segment-noise", header, zip(cases, *columns, strict=True))
+
+
+def stations() -> None:
+    """False alarms on real daily records whose whole years are drawn in random order."""
+    if not DATA.is_dir():
+        print("The station records are absent; skipped.")
+        return
+    data, rows = xr.load_dataset(DATA / "grids" / "ahccd_1950-2013.nc"), []
+    for length in (64, 30, 10):
+        rows.append([f"{length} years"])
+        for years in data[["tasmax", "pr"]].to_dataarray().values.reshape(6, 64, 365):
+            drawn = [years[rng.permutation(64)[:length]].ravel() for _ in range(200)]
+            rows[-1].append(found(np.transpose(drawn), season=365))
+    names = [f"{what}, {at}" for what in ("Temperature", "Rain") for at in data.location.values]
+    publish("segment-stations", ["% with any change", *names], rows)
+
+
+def control_runs() -> None:
+    """False alarms and power on windows of climate models' unforced runs, each less its line."""
+    if not DATA.is_dir():
+        print("The control runs are absent; skipped.")
+        return
+    table = pd.read_csv(DATA / "cmip6" / "tas_piControl.csv", index_col=0)
+    runs, rows = [detrend(table[name].dropna()) for name in table], []
+    for n, calibration in itertools.product((100, 150), ("ar1", "red")):
+        windows = np.transpose([x[i : i + n] for x in runs for i in range(0, len(x) - n + 1, 10)])
+        late, given = after(n, n // 2), {"calibration": calibration}
+        rates = [found(windows, **given), found(windows, kind="slope", **given)]
+        rates += [found(windows + 2 * windows.std(axis=0) * late, **given)]
+        rows.append([n, f'`"{calibration}"`', *rates, found(ar1(n, 2000, 0) + late, **given)])
+    header = ["Years", "`calibration`", "False alarms, %", 'With `kind="slope"`']
+    publish("segment-red", [*header, "2-sigma step found", "1-sigma step in white noise"], rows)
+
+
+def pieces() -> None:
+    """How often straight pieces are found as they are."""
+
+    def exact(values: Array, *places: int) -> float:
+        result = segment(values, kind="slope")
+        near = abs(result.position[:, : len(places)] - list(places)) <= len(values) / 15
+        return 100 * float((near.all("change") & (result.n_changes == len(places))).mean())
+
+    cases, columns = list(itertools.product((100, 300), (0, 0.3, 0.6))), []
+    for n, phi in cases:
+        t, noise = np.arange(n)[:, None] / n, ar1(n, 2000, phi)
+        rates = {
+            "A plain line gets a change": found(noise + 4 * t, kind="slope"),
+            "Flat, rising by 10 sigma, flat": exact(
+                noise + 10 * np.clip(3 * t, 1, 2), n // 3, 2 * n // 3
+            ),
+            "A V, 8 sigma deep": exact(noise + 8 * abs(2 * t - 1), n // 2),
+            "A line with a 4-sigma jump": exact(noise + 6 * t + 4 * after(n, n // 2), n // 2),
+        }
+        columns.append(list(rates.values()))
+    header = ["%", *(f"n = {n}, φ = {phi}" for n, phi in cases)]
+    publish("segment-slope", header, zip(rates, *columns, strict=True))
+
+
+def covering(truth: Sequence[int], splits: Sequence[int], n: int) -> float:
     """The covering of one partition by another (van den Burg and Williams 2020)."""
-    ours = list(itertools.pairwise([0, *found, n]))
+    ours = list(itertools.pairwise([0, *splits, n]))
     return sum(
         (b - a) / n * max(max(min(b, d) - max(a, c), 0) / (max(b, d) - min(a, c)) for c, d in ours)
         for a, b in itertools.pairwise([0, *truth, n])
@@ -90,6 +178,7 @@ def annotated() -> None:
         return
     finders = {
         "`segment`": lambda x: pd.Series(x).cp.segment().position.tolist(),
+        '`kind="slope"`': lambda x: pd.Series(x).cp.segment(kind="slope").position.tolist(),
         **PEERS,
         "no change": lambda _: [],
     }
@@ -98,11 +187,11 @@ def annotated() -> None:
         series = json.loads((TCPD / f"{name}.json").read_text())["series"]
         if len(series) == 1:
             x = pd.Series(series[0]["raw"], dtype=float).interpolate().to_numpy()
-            found = [find(x) for find in finders.values()]
+            splits = [find(x) for find in finders.values()]
             scores.append(
                 [
                     np.mean([covering(truth, own, len(x)) for truth in marks.values()])
-                    for own in found
+                    for own in splits
                 ]
             )
     publish(
@@ -123,6 +212,8 @@ def speed() -> None:
             f"{theirs / ours:.0f}",
         ]
     ]
+    slopes = seconds(lambda: segment(values[:, :1000], kind="slope")) / 1000
+    rows.append(['Time of `kind="slope"` over that of `"level"`', f"{slopes / ours:.0f}"])
     for n in (10**4, 10**5, 10**6):
         long = ar1(n, 1, 0.3) + 2 * (np.arange(n) * 10 // n % 2)[:, None]
         rows.append(
@@ -134,5 +225,30 @@ def speed() -> None:
     publish("segment-speed", ["`segment`", ""], rows)
 
 
+def picture() -> None:
+    """Draw the manual's picture."""
+    import matplotlib.pyplot as plt
+    from statsmodels.datasets import macrodata, nile
+
+    flow = nile.load_pandas().data.astype({"year": int}).set_index("year").volume
+    rate = macrodata.load_pandas().data.tbilrate.rename("Treasury bill rate, %")
+    rate.index = pd.date_range("1959", periods=len(rate), freq="QS")
+    figure, axes = plt.subplots(2, figsize=(8, 5.5), layout="constrained")
+    flow.rename("Nile at Aswan").cp.plot(segment=True, ax=axes[0])
+    rate.cp.plot(segment=True, kind="slope", ax=axes[1])
+    if UPDATE:
+        figure.savefig(ROOT / "docs" / "images" / "segment.png", dpi=90)
+
+
 if __name__ == "__main__":
-    run_parts(false_alarms, recovery, annotated, speed)
+    run_parts(
+        false_alarms,
+        recovery,
+        other_noise,
+        stations,
+        control_runs,
+        pieces,
+        annotated,
+        speed,
+        picture,
+    )

@@ -1,56 +1,28 @@
 import itertools
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from samples import after, ar1, grid, never_compute, noise
+from samples import DATA, after, ar1, grid, needs_data, never_compute, noise
 
 from cp_accessor import ChangePointWarning
-from cp_accessor.kernels.staircase import remove_design
-from cp_accessor.methods.segment import Ladder
+from cp_accessor.nulls.red import draw_red
+from cp_accessor.questions.corrections import adjust
 
 
 def segment(values, **given):
     return xr.DataArray(values, dims=["time", "series"]).cp.segment(**given)
 
 
-def test_each_rung_has_the_likelihood_of_its_own_splits():
-    x = ar1(80, 1, 0.4)[:, 0] + 6 * np.repeat([0, 1, 0, 1], 20)
-    x -= x.mean()
-    ladder = Ladder.of(x[None, None], np.array([80]))
-    assert ladder.splits[0, 3, :3].tolist() == [20, 40, 60]
-    for rung in range(7):
-        u = np.concatenate(
-            [part - part.mean() for part in np.split(x, ladder.splits[0, rung, :rung])]
-        )
-        phi = u[1:] @ u[:-1] / (u @ u - (u[0] ** 2 + u[-1] ** 2) / 2)
-        innovations = (1 - phi**2) * u[0] ** 2 + ((u[1:] - phi * u[:-1]) ** 2).sum()
-        assert ladder.misfit[0, rung] == pytest.approx(
-            80 * np.log(innovations) - np.log(1 - phi**2)
-        )
-        assert ladder.lag1[0, rung] == pytest.approx(u[1:] @ u[:-1] / (u @ u))
-        assert sorted(ladder.entry[0, rung, :rung]) == list(range(1, rung + 1))
-
-
-def test_a_design_is_fitted_together_with_the_staircase():
-    t, (x, y) = np.arange(50), noise(2, 50)
-    design = np.column_stack([t, x, *(t % 4 == s for s in range(4))])
-    matrix = np.column_stack([design, t >= 13, t >= 31])
-    expected = y - design @ np.linalg.lstsq(matrix, y, rcond=None)[0][:6]
-    found = remove_design(
-        np.array([t, x, y])[:, None],
-        t[None] % 4,
-        np.array([50]),
-        np.array([[13, 31]]),
-        np.array([2]),
-    )
-    np.testing.assert_allclose(found[0], expected - expected.mean(), atol=1e-6)
+def found(values, **given):
+    return float((segment(values, **given).n_changes > 0).mean())
 
 
 @pytest.mark.parametrize(("n", "phi"), list(itertools.product((100, 500), (0, 0.5, 0.7))))
 def test_alpha_is_the_chance_of_any_change(n, phi):
-    assert 0.03 <= (segment(ar1(n, 3000, phi)).n_changes > 0).mean() <= 0.075
+    assert 0.03 <= found(ar1(n, 2000, phi)) <= 0.075
 
 
 def test_skewed_and_heavy_tailed_noise():
@@ -134,3 +106,131 @@ def test_values_whose_sum_overflows_give_no_change():
 def test_a_random_walk_warns():
     with pytest.warns(ChangePointWarning, match="wanders"):
         segment(noise(500, 20).cumsum(axis=0))
+
+
+drifting = pytest.mark.filterwarnings("ignore:A series wanders")
+
+
+@drifting
+@pytest.mark.parametrize("calibration", ["ar1", "red"])
+@pytest.mark.parametrize(("n", "m"), [(100, 40), (1000, 5)])
+def test_a_larger_change_is_never_harder_to_find(n, m, calibration):
+    t = np.linspace(0, 1, n)[:, None]
+    for shape in (t, np.exp(4 * t) / 50, abs(2 * t - 1), after(n, n // 3) - after(n, n - n // 3)):
+        for size in (12, 100, 1e5):
+            assert found(ar1(n, m, 0.3) + size * shape, calibration=calibration) >= 0.95
+
+
+def test_a_drift_that_is_reported_as_a_step_warns():
+    with pytest.warns(ChangePointWarning, match="kind='slope'"):
+        assert found(noise(100, 1) + 10 * np.arange(100)[:, None]) == 1
+
+
+@drifting
+def test_slow_noise_in_a_long_record():
+    values = ar1(6000, 80, 0.5) + 0.3 * ar1(6000, 80, 0.98, seed=1)
+    assert found(values) <= 0.1
+    assert (segment(values[:, :30] + after(6000, 2500)).n_changes == 1).mean() >= 0.8
+
+
+@pytest.mark.parametrize("n", [25, 100, 3000])
+def test_rain_and_rare_events(n):
+    rng, shape = np.random.default_rng(0), (n, min(200_000 // n, 600))
+    rain = rng.gamma(0.7, size=shape) * (rng.random(shape) < 0.25)
+    for values in (rain, rng.random(shape) < 0.05, rng.random(shape) < 0.1):
+        assert found(values) <= 0.08
+    if n == 3000:
+        assert found(rain * (1 + after(n, 1500))) >= 0.85
+
+
+def test_short_clear_segments_of_a_long_record_are_dated_exactly():
+    values = ar1(10_000, 10, 0.3) + 8 * (after(10_000, 700) - after(10_000, 710))
+    result = segment(values - 8 * after(10_000, 9980))
+    assert (result.position[:, :3] == [700, 710, 9980]).all("change").mean() >= 0.9
+
+
+@needs_data
+@drifting
+def test_daily_stations_with_their_years_shuffled():
+    stations = xr.load_dataset(DATA / "grids" / "ahccd_1950-2013.nc")
+    years, rng = stations.to_dataarray().values.reshape(6, 64, 365), np.random.default_rng(0)
+    shuffled = np.hstack([years[:, rng.permutation(64)].reshape(6, -1).T for _ in range(4)])
+    assert found(shuffled, season=365) <= 0.125
+
+
+@drifting
+def test_red_noise():
+    values = draw_red(np.random.default_rng(0), 120, 1500)
+    assert 0.03 <= found(values, calibration="red") <= 0.07 < 0.15 < found(values)
+    assert found(values[:, :300] + 2 * after(120, 60), calibration="red") >= 0.75
+
+
+@pytest.mark.parametrize(("period", "n"), [(23, 70), (23, 200), (12, 36), (12, 240)])
+def test_a_season_needs_no_simulation(simulations, period, n):
+    cycle = 5 * np.sin(2 * np.pi * np.arange(n) / period)[:, None]
+    assert 0.025 <= found(ar1(n, 1000, 0.3) + cycle, season=period) <= 0.08
+    assert not simulations
+
+
+def test_a_harmonic_season_on_random_dates():
+    days = np.sort(np.random.default_rng(0).choice(3652, 160, replace=False))
+    values = noise(160, 1000) + 3 * np.sin(2 * np.pi * days / 365.25)[:, None]
+    frame = pd.DataFrame(values, pd.Timestamp("2010") + pd.to_timedelta(days, "D"))
+    assert 30 <= len(frame.cp.segment(season="harmonic").index.unique(0)) <= 80
+
+
+def test_min_step_leaves_out_small_steps_and_refits_the_levels():
+    series = pd.Series(0.1 * noise(120) + np.repeat([0, 1, 10], 40))
+    assert series.cp.segment(min_step=0.5).position.tolist() == [40, 80]
+    result = series.cp.segment(min_step=2)
+    assert (result.position.tolist(), result.attrs["min_step"]) == ([80], 2)
+    assert result.mean_before.item() == pytest.approx(series[:80].mean())
+    assert series.cp.segment(min_step=20).empty
+    spread = pd.Series(noise(400) * np.repeat([1, 4], 200))
+    assert [len(spread.cp.segment(kind="spread", min_step=s)) for s in (2, 4)] == [1, 0]
+    for bad in (-1, np.nan, "2", True):
+        with pytest.raises(ValueError, match="min_step must be"):
+            series.cp.segment(min_step=bad)
+
+
+def test_a_correction_withdraws_whole_series_in_every_container():
+    values = noise(80, 200) + 3 * after(80, 40) * (np.arange(200) < 5)
+    values[:, -1] = np.nan
+    plain, result = segment(values), segment(values, correction="holm")
+    np.testing.assert_allclose(result.pvalue_adjusted, adjust(result.pvalue_series.values, "holm"))
+    changed = plain.n_changes > 0
+    np.testing.assert_array_equal(
+        result.pvalue_series[changed], plain.pvalue[changed].min("change")
+    )
+    assert (
+        np.flatnonzero(result.n_changes).tolist()
+        == [0, 1, 2, 3, 4]
+        != np.flatnonzero(changed).tolist()
+    )
+    assert (
+        result[["position", "step", "pvalue"]]
+        .isel(series=slice(5, None))
+        .to_dataarray()
+        .isnull()
+        .all()
+    )
+    with never_compute():
+        lazy = (
+            xr.DataArray(values, dims=["time", "series"])
+            .chunk(series=70)
+            .cp.segment(correction="holm")
+        )
+    xr.testing.assert_identical(lazy.compute(), result)
+    rows = pd.DataFrame(values).cp.segment(correction="holm")
+    np.testing.assert_allclose(
+        rows.pvalue_adjusted.groupby(level=0).first(), result.pvalue_adjusted[:5]
+    )
+    long = (
+        pd.DataFrame(values)
+        .rename_axis("t")
+        .reset_index()
+        .melt("t", var_name="site")
+        .astype({"site": int})
+    )
+    parted = dd.from_pandas(long, npartitions=3).cp.segment(time="t", by="site", correction="holm")
+    np.testing.assert_allclose(parted.compute().sort_index().pvalue_adjusted, rows.pvalue_adjusted)

@@ -312,6 +312,8 @@ class ChangePointAccessor:
         alpha: float = 0.05,
         kind: str = "level",
         max_changes: int = 20,
+        min_step: float | None = None,
+        correction: str | None = None,
         calibration: str | None = None,
         rng: Any = None,
         season: str | int | None = None,
@@ -332,13 +334,22 @@ class ChangePointAccessor:
         {where}
         alpha : float, default 0.05
             The chance of reporting any change in a series that has none.
-        kind : {{"level", "spread", "distribution"}}, default "level"
-            What may change: the mean, the spread around it, or either. The last two add
-            ``sd_before`` and ``sd_after``.
+        kind : {{"level", "spread", "distribution", "slope"}}, default "level"
+            What may change: the mean, the spread around it, either of those, or a straight line.
+            The middle two add ``sd_before`` and ``sd_after``. "slope" adds ``slope_before`` and
+            ``slope_after`` (a year on a dated axis), and its ``step`` is 0 at a bend.
         max_changes : int, default 20
             Report at most this many, the strongest. ``truncated`` says where there were more.
-        calibration : {{"ar1", "iid"}}, optional
-            The noise that ``alpha`` holds for; by default AR(1).
+        min_step : float, optional
+            Leave out smaller changes, in the data's units. A bend's size is its distance from the
+            line between the far ends of its two pieces. By default only bends have a floor, an
+            eighth of the range of the fitted pieces; 0 reports all.
+        correction : {{"fdr_bh", "fdr_by", "holm", "bonferroni"}}, optional
+            Adjust for the number of series. Adds ``pvalue_series``, that of a series' first
+            change, and ``pvalue_adjusted``. A series keeps its changes only if that passes.
+        calibration : {{"ar1", "iid", "red"}}, optional
+            The noise that ``alpha`` holds for; by default AR(1). "red" adds a slow part, as in
+            annual climate records. Records of over 500 values are also judged by their own.
         rng : optional
             Accepted as in `test`. The search draws no random numbers.
         {season}

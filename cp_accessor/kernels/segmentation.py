@@ -1,4 +1,4 @@
-"""A ladder of segmentations for each series, from many changes down to none.
+"""A ladder of staircases for each series, from many changes down to none.
 
 Candidates come from seeded binary segmentation (Kovács, Bühlmann, Li and Munk 2023). The weakest
 is then dropped, again and again, and its neighbours are refitted. All of it is O(n log n).
@@ -61,12 +61,9 @@ def _candidates(sums: Array, n: int, margin: int, most: int, gains: Array, cuts:
 
 
 @kernel
-def _misfit(
-    x: Array, sums: Array, moments: Array, cuts: Array, changes: int, cap: float
-) -> tuple[float, float]:
-    """Give -2 log likelihood of AR(1) noise around the levels, and its lag-1 autocorrelation."""
-    n = cuts[changes + 1]
-    squares, products, previous, first = moments[0], moments[1], 0.0, 0.0
+def _leftover(x: Array, sums: Array, whole: Array, cuts: Array, changes: int, out: Array) -> None:
+    """Sum the squares, the lag-1 products and the two end squares of what the levels leave."""
+    squares, products, previous, first = whole[0], whole[1], 0.0, 0.0
     for i in range(changes + 1):
         start, stop = cuts[i], cuts[i + 1]
         total = sums[stop] - sums[start]
@@ -78,13 +75,31 @@ def _misfit(
         else:
             first = x[0] - level
         previous = level
-    floor = 1e-13 * moments[0]  # below this, all is rounding
-    if squares <= floor:
-        return n * np.log(floor), 0.0
-    ends = first**2 + (x[n - 1] - previous) ** 2
-    phi = min(max(products / (squares - 0.5 * ends), -0.99), cap)
-    innovations = squares * (1.0 + phi * phi) - 2.0 * phi * products - phi * phi * ends
-    return n * np.log(max(innovations, floor)) - np.log(1.0 - phi * phi), products / squares
+    out[0], out[1], out[2] = (
+        squares,
+        products,
+        first**2 + (x[cuts[changes + 1] - 1] - previous) ** 2,
+    )
+
+
+@kernel
+def _accumulate(channels: Array, n: int, sums: Array, whole: Array) -> None:
+    """Fill in each channel's running sums, and the sums of its squares and lag-1 products."""
+    for channel in range(len(channels)):
+        x, total, squares, products, last = channels[channel], 0.0, 0.0, 0.0, 0.0
+        for t in range(n):
+            total += x[t]
+            squares += x[t] * x[t]
+            products += x[t] * last
+            sums[channel, t + 1], last = total, x[t]
+        whole[channel, 0], whole[channel, 1] = squares, products
+
+
+@kernel
+def _load(splits: Array, changes: int, n: int, cuts: Array) -> None:
+    cuts[0], cuts[changes + 1] = 0, n
+    for i in range(changes):
+        cuts[i + 1] = splits[i]
 
 
 @kernel
@@ -124,60 +139,55 @@ def _weakest(sums: Array, cuts: Array, changes: int) -> int:
 
 
 @kernel
-def ladders(
-    channels: Array, count: Array, margin: Array, most: Array, cap: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Segment ``(series, channel, time)`` values, each channel of mean 0 and of like variance.
+def seeds(channels: Array, count: Array, margin: Array, most: Array) -> tuple[Array, Array]:
+    """Propose splits of ``(series, channel, time)`` values, and count them."""
+    m, width, length = channels.shape
+    splits, changes = np.zeros((m, most.max()), np.int64), np.zeros(m, np.int64)
+    sums, whole = np.zeros((width, length + 1)), np.zeros((width, 2))
+    gains, cuts = np.zeros(length), np.zeros(splits.shape[1] + 2, np.int64)
+    for j in range(m):
+        if count[j]:
+            _accumulate(channels[j], count[j], sums, whole)
+            changes[j] = _candidates(sums, count[j], margin[j], most[j], gains, cuts)
+            for i in range(changes[j]):
+                splits[j, i] = cuts[i + 1]
+    return splits, changes
 
-    Rung r of the results is the model with r changes: its splits in order, the rung at which
-    each of them entered, -2 log likelihood (inf if there is no such model) and the residuals'
-    lag-1 autocorrelation. The likelihood's AR coefficient is at most ``cap``.
+
+@kernel
+def descend_stairs(
+    channels: Array,
+    count: Array,
+    margin: Array,
+    top: Array,
+    bottom: Array,
+    splits: Array,
+    dropped: Array,
+    leftover: Array,
+) -> None:
+    """Refit the splits of rung ``top``, and fill in each rung from there down to ``bottom``.
+
+    Rung r is the model with r changes. It gets its ``splits``, which of them is ``dropped`` next,
+    and the sums of `_leftover` for each channel. Channels have mean 0 and like variance.
     """
     m, width, length = channels.shape
-    top = most.max()
-    splits, entry = np.zeros((m, top + 1, top), np.int32), np.zeros((m, top + 1, top), np.int32)
-    newest = np.zeros(top + 1, np.int64)
-    misfit, lag1 = np.full((m, top + 1), np.inf), np.zeros((m, top + 1))
-    sums, moments = np.zeros((width, length + 1)), np.empty((width, 2))
-    gains, cuts = np.empty(length), np.empty(top + 2, np.int64)
+    sums, whole = np.zeros((width, length + 1)), np.zeros((width, 2))
+    gains, cuts = np.zeros(length), np.zeros(splits.shape[2] + 2, np.int64)
     for j in range(m):
-        n = count[j]
-        if n == 0:
+        if count[j] == 0:
             continue
-        for channel in range(width):
-            x, total, squares, products, last = channels[j, channel], 0.0, 0.0, 0.0, 0.0
-            for t in range(n):
-                total, squares, products = (
-                    total + x[t],
-                    squares + x[t] * x[t],
-                    products + x[t] * last,
-                )
-                sums[channel, t + 1], last = total, x[t]
-            moments[channel, 0], moments[channel, 1] = squares, products
-        changes = _candidates(sums, n, margin[j], most[j], gains, cuts)
-        for i in range(1, changes + 1):
+        _accumulate(channels[j], count[j], sums, whole)
+        _load(splits[j, top[j]], top[j], count[j], cuts)
+        for i in range(1, top[j] + 1):
             _refit(sums, cuts, i, margin[j], gains)
-        rungs = changes
-        while True:
-            misfit[j, changes] = 0.0
-            for channel in range(width):
-                if moments[channel, 0] > 0.0:
-                    fit = _misfit(
-                        channels[j, channel], sums[channel], moments[channel], cuts, changes, cap[j]
-                    )
-                    misfit[j, changes] += fit[0]
-                    lag1[j, changes] += fit[1] / width
-            for i in range(changes):
-                splits[j, changes, i] = cuts[i + 1]
-            if changes == 0:
-                break
-            newest[changes] = _weakest(sums, cuts, changes)
-            changes = _drop(sums, cuts, changes, newest[changes], margin[j], gains)
-        for rung in range(1, rungs + 1):
+        for rung in range(top[j], bottom[j] - 1, -1):
+            for c in range(width):
+                _leftover(channels[j, c], sums[c], whole[c], cuts, rung, leftover[j, rung, c])
             for i in range(rung):
-                older = entry[j, rung - 1, i if i < newest[rung] else i - 1]
-                entry[j, rung, i] = rung if i + 1 == newest[rung] else older
-    return splits, entry, misfit, lag1
+                splits[j, rung, i] = cuts[i + 1]
+            if rung:
+                dropped[j, rung] = _weakest(sums, cuts, rung) - 1
+                _drop(sums, cuts, rung, dropped[j, rung] + 1, margin[j], gains)
 
 
 @kernel
@@ -203,14 +213,13 @@ def drop_drifts(
     """
     sums, gains = np.zeros((channels.shape[1], channels.shape[2] + 1)), np.empty(channels.shape[2])
     cuts = np.zeros(splits.shape[1] + 2, np.int64)
-    for j in np.flatnonzero(changes > 1):
+    whole = np.zeros((len(sums), 2))
+    for j in range(len(channels)):
         left = changes[j]
-        for channel in range(len(sums)):
-            for t in range(count[j]):
-                sums[channel, t + 1] = sums[channel, t] + channels[j, channel, t]
-        for i in range(left):
-            cuts[i + 1] = splits[j, i]
-        cuts[left + 1] = count[j]
+        if left < 2:
+            continue
+        _accumulate(channels[j], count[j], sums, whole)
+        _load(splits[j], left, count[j], cuts)
         while left > 1:
             dropped, least = 0, np.inf
             for i in range(1, left + 1):

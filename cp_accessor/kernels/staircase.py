@@ -1,96 +1,123 @@
-"""Series around a staircase: its levels and residuals, a design fitted with it, and spikes."""
+"""Series around a staircase: its levels, a design fitted with it, and spikes."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel
+from .compile import Array, kernel, summing_kernel
+
+
+@summing_kernel
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for t in range(len(a)):
+        total += a[t] * b[t]
+    return total
 
 
 @kernel
-def _take_levels(v: Array, splits: Array, levels: Array) -> float:
-    """Move each segment's mean from ``v`` into ``levels``; give the sum of squares moved."""
+def _take_pieces(v: Array, times: Array, splits: Array, fitted: Array) -> float:
+    """Move each segment's mean from ``v`` into ``fitted``; give the sum of squares moved.
+
+    Unless ``times`` is empty, the segment's straight line is moved.
+    """
     moved = 0.0
     for i in range(len(splits) + 1):
-        part = v[splits[i - 1] if i else 0 : splits[i] if i < len(splits) else len(v)]
-        level = part.sum() / len(part)
+        start, stop = splits[i - 1] if i else 0, splits[i] if i < len(splits) else len(v)
+        part, out, when = v[start:stop], fitted[start:stop], times[start:stop]
+        level = centre = spread = along = 0.0
+        for t in range(len(part)):
+            level += part[t]
+        level /= len(part)
         for t in range(len(part)):
             part[t] -= level
-        levels[i] += level
-        moved += level * level * len(part)
+            out[t] += level
+        for t in range(len(when)):
+            centre += when[t] / len(when)
+        for t in range(len(when)):
+            spread += (when[t] - centre) ** 2
+            along += (when[t] - centre) * part[t]
+        for t in range(len(when)):
+            part[t] -= along / spread * (when[t] - centre)
+            out[t] += along / spread * (when[t] - centre)
+        moved += level * level * len(part) + (along * along / spread if len(when) else 0.0)
     return moved
 
 
 @kernel
-def staircases(
-    rows: Array, count: Array, splits: Array, changes: Array
-) -> tuple[Array, Array, Array]:
-    """Give each segment's mean and standard deviation, and the residuals."""
-    shape = (len(rows), splits.shape[1] + 1)
-    levels, spreads, residuals = np.zeros(shape), np.zeros(shape), rows.copy()
-    squares = np.empty(rows.shape[1])
-    for j in np.flatnonzero(count):
-        n, cuts = count[j], splits[j, : changes[j]]
-        _take_levels(residuals[j, :n], cuts, levels[j])
-        for t in range(n):
-            squares[t] = residuals[j, t] ** 2
-        _take_levels(squares[:n], cuts, spreads[j])
-    return levels, np.sqrt(spreads), residuals
+def staircases(channels: Array, count: Array, splits: Array, changes: Array) -> Array:
+    """Give each of the ``(series, channel, time)`` values the mean of its segment."""
+    fitted, left = np.zeros(channels.shape), channels.copy()
+    for j in range(len(channels)):
+        for c in range(channels.shape[1] if count[j] else 0):
+            _take_pieces(
+                left[j, c, : count[j]], left[j, c, :0], splits[j, : changes[j]], fitted[j, c]
+            )
+    return fitted
 
 
 @kernel
-def _sweep(v: Array, seasons: Array, sizes: Array, splits: Array, levels: Array) -> None:
-    """Remove segment means and seasonal means in turn; they are nearly orthogonal."""
-    means = np.empty(len(sizes))
-    _take_levels(v, splits, levels)
+def _sweep(
+    v: Array, seasons: Array, sizes: Array, times: Array, splits: Array, fitted: Array
+) -> None:
+    """Remove the pieces and the seasonal means in turn; they are nearly orthogonal."""
+    means = np.zeros(len(sizes))
+    _take_pieces(v, times, splits, fitted)
     for _ in range(100 if len(sizes) > 1 else 0):
         means[:] = 0.0
         for t in range(len(v)):
             means[seasons[t]] += v[t] / sizes[seasons[t]]
-        left = 0.0
         for t in range(len(v)):
             v[t] -= means[seasons[t]]
-            left += v[t] * v[t]
-        if _take_levels(v, splits, levels) <= 1e-14 * left + 1e-30:
+        if _take_pieces(v, times, splits, fitted) <= 1e-14 * _dot(v, v) + 1e-30:
             break
 
 
 @kernel
 def remove_design(
-    columns: Array, seasons: Array, count: Array, splits: Array, changes: Array
+    columns: Array, seasons: Array, times: Array, count: Array, splits: Array, changes: Array
 ) -> Array:
-    """Fit seasonal means, regressors and a staircase together, and take the first two away.
+    """Fit seasonal means, regressors and pieces together, and take the first two away.
 
     ``columns`` is ``(column, series, time)``: the regressors, then the series. It is overwritten.
+    The pieces are lines in ``times``, or levels if its rows are empty.
     """
-    width = len(columns)
-    out, levels = np.zeros(columns.shape[1:]), np.empty((width, splits.shape[1] + 1))
-    for j in np.flatnonzero(count):
+    width, m, length = columns.shape
+    out, fitted = np.zeros((m, length)), np.zeros((width, length))
+    sizes = np.zeros(seasons.max() + 1)
+    for j in range(m):
         n, cuts = count[j], splits[j, : changes[j]]
-        sizes = np.bincount(seasons[j, :n])
-        levels[:] = 0.0
+        if n == 0:
+            continue
+        sizes[:], fitted[:] = 0.0, 0.0
+        for t in range(n):
+            sizes[seasons[j, t]] += 1.0
         for a in range(width):
             v = columns[a, j, :n]
-            whole = v.var() * n
-            _sweep(v, seasons[j], sizes, cuts, levels[a])
-            for b in range(a):  # Gram-Schmidt, which carries the levels along
-                q, along, norm = columns[b, j, :n], 0.0, 1e-300
+            _centre(v)
+            whole = _dot(v, v)
+            _sweep(v, seasons[j], sizes, times[j], cuts, fitted[a])
+            for b in range(a):  # Gram-Schmidt, which carries the pieces along
+                q = columns[b, j, :n]
+                share = _dot(q, v) / (_dot(q, q) + 1e-300)
                 for t in range(n):
-                    along, norm = along + q[t] * v[t], norm + q[t] * q[t]
-                for t in range(n):
-                    v[t] -= along / norm * q[t]
-                for i in range(len(cuts) + 1):
-                    levels[a, i] -= along / norm * levels[b, i]
-            if a < width - 1 and v.var() * n <= 1e-12 * whole:  # the staircase explains it
+                    v[t] -= share * q[t]
+                    fitted[a, t] -= share * fitted[b, t]
+            if a < width - 1 and _dot(v, v) <= 1e-12 * whole:  # the pieces explain it
                 v[:] = 0.0
-        segment, total = 0, 0.0
         for t in range(n):
-            segment += segment < len(cuts) and t == cuts[segment]
-            out[j, t] = columns[width - 1, j, t] + levels[width - 1, segment]
-            total += out[j, t]
-        for t in range(n):
-            out[j, t] -= total / n
+            out[j, t] = columns[width - 1, j, t] + fitted[width - 1, t]
+        _centre(out[j, :n])
     return out
+
+
+@kernel
+def _centre(v: Array) -> None:
+    total = 0.0
+    for t in range(len(v)):
+        total += v[t]
+    for t in range(len(v)):
+        v[t] -= total / len(v)
 
 
 @kernel
@@ -103,14 +130,12 @@ def clip_spikes(rows: Array, count: Array) -> Array:
     out = np.zeros(rows.shape)
     for j in range(len(rows)):
         n, x, y = count[j], rows[j], out[j]
-        reach, total = 0.0, 0.0
+        reach = 0.0
         for t in range(1, n):
             reach += abs(x[t] - x[t - 1])
         reach *= 2.0 / max(n - 1, 1)
         for t in range(n):
             left, right = x[t - 1 if t else 2], x[t + 1 if t < n - 1 else n - 3]
             y[t] = min(max(x[t], min(left, right) - reach), max(left, right) + reach)
-            total += y[t]
-        for t in range(n):
-            y[t] -= total / n
+        _centre(y[:n])
     return out

@@ -83,6 +83,8 @@ class NullModel:
     persistence: Callable[[Batch, Scan], Array] = lag1_persistence
     #: Whether that index is of a fixed number of block means, and so alike at any length.
     coarse: bool = False
+    #: Whether a season needs tables of its own, or the score allows for it.
+    seasonal: bool = True
     #: Tables stop at this length, so the score must settle as n grows, or drift by ``exposure``.
     reach: int = 4000
     exposure: Callable[[Array], Array] | None = None

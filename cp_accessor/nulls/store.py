@@ -91,5 +91,5 @@ def _cache_folder() -> Path:
 def _code_stamp() -> str:
     """Fingerprint the statistics' code, so that no release reads another's simulations."""
     root, layers = Path(__file__).parents[1], ("kernels", "series", "nulls", "methods", "questions")
-    files = [file for layer in layers for file in sorted((root / layer).glob("*.py"))]
+    files = [file for layer in layers for file in sorted((root / layer).rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

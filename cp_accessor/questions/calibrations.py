@@ -156,7 +156,7 @@ def table_for(plan: Plan) -> Table:
     if plan.calibration == "asymptotic":
         length = max(model.limit_length, 2 * plan.shortest)
         return Table(null, "iid", effort=_LIMIT_EFFORT, only=length)
-    period = plan.layout.seasons
+    period = plan.layout.seasons * model.seasonal
     return Table(null, plan.calibration, period, model.effort, model.exposure, coarse=model.coarse)
 
 

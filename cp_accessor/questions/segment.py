@@ -4,45 +4,38 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from .. import fields as shared
-from ..checks import count_from
+from ..checks import count_from, is_number, refusal
 from ..fields import Field, Fields, Kind
 from ..kernels.compile import Array
-from ..kernels.segmentation import drop_drifts
-from ..kernels.staircase import staircases
-from ..kernels.variance import inner
 from ..methods.base import fisher
-from ..methods.segment import (
-    SEGMENT,
-    Ladder,
-    build_ladder,
-    highest_phi,
-    most_changes,
-    normal_scores,
-    score_of,
-    shortest_segment,
-    without_design,
-)
+from ..methods.segment import SEGMENT, score_of
+from ..methods.segmentation.changes import Changes
+from ..methods.segmentation.ladder import highest_phi
+from ..methods.segmentation.models import Stairs, most_changes
+from ..methods.segmentation.search import Search, blank_model, without_design
+from ..methods.segmentation.sizes import above_floor, measure
 from ..notes import Notes
-from ..nulls.laws import any_of
 from ..nulls.table import Table
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from .base import Question
-from .calibrations import SMALLEST_P, table_for
-from .intervals import date_interval
+from .calibrations import table_for
+from .corrections import adjust_family
 from .plan import plan_for
+from .segment_dates import date_bounds
 from .settings import Settings
 
 SD_BEFORE = Field("sd_before", "standard deviation before the change", units="{data}")
 SD_AFTER = Field("sd_after", "standard deviation after the change", units="{data}")
 TRUNCATED = Field("truncated", "whether more changes were found than reported", Kind.FLAG)
+PVALUE_SERIES = Field("pvalue_series", "p-value of the first change that the search takes up")
 
-_OVERWHELMING = 1e-12  # a p-value that skewed noise does not reach
+_OF_KIND = {"level": (), "slope": (shared.SLOPE_BEFORE, shared.SLOPE_AFTER)}
 
 
 @dataclass(frozen=True)
@@ -50,141 +43,132 @@ class Segment(Question):
     """Find every change of each series, and report the ``most`` strongest."""
 
     most: int
+    min_step: float | None
 
     form = "changes"
 
     @classmethod
-    def of(cls, settings: Settings, **own: Any) -> list[Self]:
-        """Check ``kind`` and ``max_changes``."""
-        most = count_from(1)("max_changes", own["max_changes"])
-        return [cls(plan_for(SEGMENT, {"kind": own["kind"]}, settings), most)]
+    def of(cls, settings: Settings, **own: Any) -> list[Segment]:
+        """Check ``kind``, ``max_changes`` and ``min_step``."""
+        most, least = count_from(1)("max_changes", own["max_changes"]), own["min_step"]
+        if least is not None and not (is_number(least) and least >= 0):
+            raise refusal("min_step", least, "None or a number of at least 0, in the data's units")
+        plan = plan_for(SEGMENT, {"kind": own["kind"]}, settings)
+        question = _Slopes if own["kind"] == "slope" else Segment
+        return [question(plan, most, None if least is None else float(least))]
+
+    @property
+    def kind(self) -> str:
+        """What changes."""
+        return str(self.plan.options["kind"])
 
     @property
     def fields(self) -> tuple[Field, ...]:
         """The fields of one series; those of its changes are padded to ``most``."""
+        settings = self.plan.settings
         each = (
-            *shared.date_fields(self.plan.settings.ci is not None),
+            *shared.date_fields(settings.ci is not None),
             *(shared.MEAN_BEFORE, shared.MEAN_AFTER, shared.STEP, shared.PVALUE),
-            *(() if self.plan.options["kind"] == "level" else (SD_BEFORE, SD_AFTER)),
+            *_OF_KIND.get(self.kind, (SD_BEFORE, SD_AFTER)),
         )
-        changes = (field.along(self.most) for field in each)
-        return (*changes, shared.N_CHANGES, TRUNCATED, shared.N_OBS, shared.STATUS)
+        return (
+            *(field.along(self.most) for field in each),
+            *(() if settings.correction is None else (PVALUE_SERIES, shared.PVALUE_ADJUSTED)),
+            *(shared.N_CHANGES, TRUNCATED, shared.N_OBS, shared.STATUS),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        """Record the floor too."""
+        return super().describe() | ({} if self.min_step is None else {"min_step": self.min_step})
 
     @cached_property
     def table(self) -> Table:
         """The null of the first change."""
         return table_for(self.plan)
 
+    def _pvalues(self, gain: Array, lag1: Array, n: Array) -> Array:
+        return self.table.pvalues(score_of(gain), fisher(lag1), n)
+
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
         """Segment a batch."""
-        batch = prepared.batch
-        n, series = batch.n, np.arange(batch.size)
-        ladder = build_ladder(batch, self.plan.options["kind"])
-        changes, rung_pvalues = _select(ladder, self)
-        _confirm_skewed(ladder, changes, rung_pvalues, self)
-        if ((changes > 0) & (ladder.lag1[series, changes] > highest_phi(n))).any():
+        batch, settings = prepared.batch, self.plan.settings
+        times = None if slab.clock.elapsed is None else batch.compact(slab.clock.elapsed)
+        blank, factor = blank_model(batch, self.kind, times), batch.factor[: batch.size]
+        search = Search.of(batch, blank, self.kind, self.plan.calibration == "red")
+        changes, first, drifting = search.changes(self._pvalues, settings.alpha)
+        lag1 = search.ladder.lag1[np.arange(batch.size), changes.count]
+        if drifting or ((changes.count > 0) & (lag1 > highest_phi(batch.n))).any():
             notes.say(
                 "A series wanders like a trend or a random walk even between its changes. It is "
-                "not steady, but its changes may be drift rather than steps; consider trend=True."
+                "not steady, but its changes may be drift rather than events"
+                + ("." if blank.sloped else "; consider kind='slope' or trend=True.")
             )
-        exhausted = (changes > 0) & (changes == most_changes(n))
-        splits = ladder.splits[series, changes]
-        pvalues = np.take_along_axis(rung_pvalues, ladder.entry[series, changes], axis=1)
-        drop_drifts(ladder.channels, n, shortest_segment(n), splits, pvalues, changes)
+        exhausted = (changes.count > 0) & (changes.count == most_changes(batch.n))
 
-        levels, spreads, _ = staircases(without_design(batch, splits, changes), n, splits, changes)
-        scale = 1 / batch.factor[: batch.size, None]
-        levels, spreads, offset = levels * scale, spreads * scale, prepared.offset[:, None]
-        numbers = {
-            "mean_before": offset + levels[:, :-1],
-            "mean_after": offset + levels[:, 1:],
-            "step": np.diff(levels, axis=1),
-            "pvalue": pvalues,
+        found = search.model.without_drifts(changes)
+        shown = blank.of(without_design(batch, blank, found))
+        least = None if self.min_step is None else self.min_step * factor
+        changes = above_floor(search.model, shown, found, self.kind, least)
+        if (changes.count < found.count).any():
+            shown = blank.of(without_design(batch, blank, changes))
+        each = self._of_each(search.model, shown, changes, factor, prepared.offset)
+        return _strongest(each, changes, self.most) | {
+            "n_changes": np.minimum(changes.count, self.most),
+            "truncated": exhausted | (changes.count > self.most),
+            # A series whose changes were all too small to report is no discovery.
+            "pvalue_series": np.where((changes.count == 0) & (first <= settings.alpha), 1.0, first),
         }
-        if self.plan.options["kind"] != "level":
-            numbers |= {"sd_before": spreads[:, :-1], "sd_after": spreads[:, 1:]}
-        places = {"last_before": splits - 1, "first_after": splits}
+
+    def _of_each(
+        self, searched: Stairs, shown: Stairs, changes: Changes, factor: Array, offset: Array
+    ) -> Fields:
+        """Give the fields of every change, in the data's units."""
+        each = {k: v / factor[:, None] for k, v in measure(shown, changes, self.kind).items()}
+        each |= {name: each[name] + offset[:, None] for name in ("mean_before", "mean_after")}
+        each |= {"pvalue": changes.pvalues, "last_before": changes.splits - 1}
         if self.plan.settings.ci is not None:
-            first, last = _intervals(ladder, splits, changes, self.plan.settings.ci)
-            places |= {"ci_start": first - 1, "ci_end": last - 1}
+            first, last = date_bounds(searched, changes, self.plan.settings.ci)
+            each |= {"ci_start": first - 1, "ci_end": last - 1}
+        return each | {"first_after": changes.splits}
 
-        real = np.arange(splits.shape[1]) < changes[:, None]
-        strongest = np.argsort(np.where(real, pvalues, np.inf), axis=1, kind="stable")[
-            :, : self.most
-        ]
-        kept = np.sort(strongest, axis=1)
-        shown, padding = kept < changes[:, None], ((0, 0), (0, self.most - kept.shape[1]))
+    def conclude(self, parts: list[Fields], families: list[Array] | None = None) -> list[Fields]:
+        """Withdraw the changes of each series whose first does not survive the correction."""
+        correction = self.plan.settings.correction
+        if correction is None:
+            return parts
+        adjusted = adjust_family([part[PVALUE_SERIES.name] for part in parts], correction, families)
+        withdrawn = [f for f in self.computed if f.shape or f in (shared.N_CHANGES, TRUNCATED)]
 
-        def pick(values: Array, missing: float) -> Array:
-            chosen = np.where(shown, np.take_along_axis(values, kept, axis=1), missing)
-            return np.pad(chosen, padding, constant_values=missing)
+        def corrected(part: Fields, p: Array) -> Fields:
+            kept = p <= self.plan.settings.alpha
+            own = {
+                f.name: np.where(
+                    kept[..., None] if f.shape else kept,
+                    part[f.name],
+                    f.kind.dtype.type(f.kind.blank),
+                )
+                for f in withdrawn
+            }
+            return part | own | {shared.PVALUE_ADJUSTED.name: p}
 
-        fields = {name: pick(values, np.nan) for name, values in numbers.items()}
-        fields |= {name: pick(index, -1) for name, index in places.items()}
-        return fields | {
-            "n_changes": np.minimum(changes, self.most),
-            "truncated": exhausted | (changes > self.most),
-        }
-
-
-def _select(ladder: Ladder, question: Segment) -> tuple[Array, Array]:
-    """Climb each ladder while the gain is significant. Gives the rung, and each rung's p-value."""
-    table, rungs = question.table, np.arange(ladder.misfit.shape[1])
-    reached, pvalues = np.zeros(len(ladder.n), np.int64), np.zeros(ladder.misfit.shape)
-    active = np.flatnonzero(ladder.n)
-    while len(active):
-        below = reached[active]
-        rung, gain = ladder.climb(active, below)
-        p = table.pvalues(score_of(gain), fisher(ladder.lag1[active, rung]), ladder.n[active])
-        # Each segment is a new place to be wrong, though a shorter one than the whole series.
-        p = np.maximum(
-            any_of(p, (below + 1) ** 0.75), np.maximum(pvalues[active, below], SMALLEST_P)
-        )
-        taken = (p <= question.plan.settings.alpha) & (rung > below)
-        active, below, rung, p = active[taken], below[taken], rung[taken], p[taken]
-        pvalues[active] = np.where(rungs > below[:, None], p[:, None], pvalues[active])
-        reached[active] = rung
-    return reached, pvalues
+        return [corrected(part, p) for part, p in zip(parts, adjusted, strict=True)]
 
 
-def _confirm_skewed(ladder: Ladder, changes: Array, pvalues: Array, question: Segment) -> None:
-    """Withdraw the changes of a skewed series whose normal scores show none.
-
-    The table is Gaussian, and a few large values of skewed noise in a row pass for a stretch.
-    """
-    doubtful = np.flatnonzero((changes > 0) & (pvalues[:, 1] > _OVERWHELMING))
-    if question.plan.options["kind"] != "level" or not len(doubtful):
-        return
-    rows, n, rung = ladder.channels[doubtful, 0], ladder.n[doubtful], changes[doubtful]
-    residuals = staircases(rows, n, ladder.splits[doubtful, rung], rung)[2]
-    squares = residuals * residuals
-    skewness = inner(squares, residuals, n) * np.sqrt(n) / squares.sum(axis=1) ** 1.5
-    skewed = np.abs(skewness) > 0.2 + 2 * np.sqrt(6 / n)
-    if skewed.any():
-        series, scores = doubtful[skewed], normal_scores(rows[skewed], n[skewed])
-        confirmed, second = _select(Ladder.of(scores[:, None], n[skewed]), question)
-        changes[series[confirmed == 0]] = 0
-        pvalues[series] = np.maximum(pvalues[series], second[:, 1:2])
+class _Slopes(Segment):
+    timed = True
 
 
-def _intervals(ladder: Ladder, splits: Array, changes: Array, level: float) -> tuple[Array, Array]:
-    """Bound each split between its neighbours, by the channel that shows it most sharply."""
-    n = ladder.n[:, None]
-    cuts = np.where(np.arange(splits.shape[1]) < changes[:, None], splits, n)
-    starts, stops = np.hstack([0 * n, cuts[:, :-1]]), np.hstack([cuts[:, 1:], n])
-    bounds = []
-    for channel in ladder.channels.swapaxes(0, 1):
-        levels, _, residuals = staircases(np.ascontiguousarray(channel), ladder.n, splits, changes)
-        squares = inner(residuals, residuals, ladder.n)[:, None]
-        lag1 = inner(residuals, np.roll(residuals, -1, axis=1), ladder.n - 1)[:, None] / (
-            squares + 1e-300
-        )
-        step = np.diff(levels, axis=1)
-        bounds.append(
-            date_interval(cuts - starts, stops - starts, step, squares / n, lag1, level, n)
-        )
-    first, last = np.array(bounds).swapaxes(0, 1)
-    return starts + first.max(axis=0), starts + last.min(axis=0)
+def _strongest(each: Fields, changes: Changes, most: int) -> Fields:
+    """Keep the changes with the lowest p-values, in order of time, and pad the rows."""
+    ranked = np.argsort(np.where(changes.real, changes.pvalues, np.inf), axis=1, kind="stable")
+    kept = np.sort(ranked[:, :most], axis=1)
+
+    def pick(values: Array) -> Array:
+        blank = -1 if values.dtype.kind == "i" else np.nan
+        chosen = np.where(kept < changes.count[:, None], np.take_along_axis(values, kept, 1), blank)
+        return np.pad(chosen, ((0, 0), (0, most - kept.shape[1])), constant_values=blank)
+
+    return {name: pick(values) for name, values in each.items()}
 
 
 QUESTION = Segment
