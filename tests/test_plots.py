@@ -106,6 +106,19 @@ def test_plot_refuses_what_does_not_go_with_classify(given):
         nile().cp.plot(classify=True, **given)
 
 
+def test_straight_pieces_are_drawn_as_reported():
+    t = np.arange(90)
+    series = pd.Series(0.3 * noise(90) + np.maximum(t - 30, 0) / 2 - 12 * (t >= 60), 2.0 * t)
+    series.iloc[10:14] = np.nan
+    ax, result = series.cp.plot(segment=True, kind="slope"), series.cp.segment(kind="slope")
+    assert ax.get_title() == "1 jump and 1 bend"
+    first, second = (line for line in ax.lines if line.get_linewidth() == 2)
+    slopes = [*np.diff(first.get_ydata())[[0, -1]] / 2, np.diff(second.get_ydata())[0] / 2]
+    assert slopes == pytest.approx([*result.slope_before, result.slope_after.iloc[-1]])
+    heights = [bar.get_height() for bar in plot_panel(result).patches]
+    assert [height for height in heights if height] == [1, -1]
+
+
 def test_a_monitored_series_and_panel_show_the_alarm():
     alarm = nile().cp.monitor(1896).alarm_at.item()
     for ax in (nile().cp.plot(monitor=1896), nile().to_xarray().cp.plot(monitor=True, start=1896)):

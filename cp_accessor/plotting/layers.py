@@ -42,8 +42,7 @@ def one_change(result: xr.Dataset) -> xr.Dataset:
         if "change" in result.dims:
             strongest = result["pvalue"].fillna(2).argmin("change")
             result = result.isel(change=strongest, drop=True)
-        found = result["n_changes"] > 0
-        return result.assign(significant=found & result.get("significant", True))
+        return result.assign(significant=result["n_changes"] > 0)
     return result
 
 

@@ -215,9 +215,9 @@ def _draw(
     if dims[0] in result.coords and numbers(result[dims[0]]) is None:
         canvas.name_stations(ax, result[dims[0]])
 
-    if "units" in part.coords and part["units"].ndim == 0 and found.signed:
-        if found.title == "step" or found.units:  # or the slope's time has no known unit
-            found = replace(found, units=f"{part['units'].item()} {found.units or ''}".strip())
+    in_own_units = found.signed and (found.title == "step" or found.units)  # a slope needs its time
+    if in_own_units and "units" in part.coords and part["units"].ndim == 0:
+        found = replace(found, units=f"{part['units'].item()} {found.units or ''}".strip())
     shown = np.isfinite(values) & canvas.placed
     if shown.any() and not found.classes:
         _colour_bar(ax, drawn, found, values[shown])

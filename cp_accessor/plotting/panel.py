@@ -139,8 +139,7 @@ def _changed(result: Any, question: str) -> tuple[Array, str]:
     """Say which changes count, and give a title."""
     known = _flat(result, result["step"].notnull())
     if question == "segment":
-        changed = known & _flat(result, result.get("significant", result["step"].notnull()))
-        return changed, f"{changed.sum():,} change{'s' * int(changed.sum() != 1)}"
+        return known, f"{known.sum():,} change{'s' * int(known.sum() != 1)}"
     if "status" in result:
         ok = OK if isinstance(result, xr.Dataset) else STATUSES[OK]
         known = _flat(result, result["status"] == ok)
