@@ -19,7 +19,7 @@ Project = Callable[[Array, Array], tuple[Array, Array]]
 
 # For maps wider than so many degrees: the file, and the least island and lake in square km.
 # Below the last, the files are too coarse to say which cells are ashore.
-_DETAIL = ((150, "c", 3000, 15000), (25, "l", 300, 4000), (0.5, "i", 0, 100))
+_DETAIL = ((150, "c", 3000, 15000), (25, "l", 300, 4000), (5, "i", 30, 1000), (0.5, "i", 0, 100))
 
 
 def _folder() -> Path | None:
