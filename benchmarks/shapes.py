@@ -9,10 +9,11 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import ROOT, Array, after, ar1, gappy, publish, rate, rng, run_parts, seconds
+from common import ROOT, UPDATE, Array, after, ar1, gappy, publish, rate, rng, run_parts, seconds
 
 from cp_accessor import SHAPES
 from cp_accessor.nulls.red import draw_red
@@ -164,5 +165,31 @@ def speed() -> None:
     publish("classify-speed", ["150 steps by 50,000 cells", "Over `std`"], rows)
 
 
+def pictures() -> None:
+    """Draw the manual's two pictures, with --update-docs."""
+    if not UPDATE:
+        return
+    signals = [0 * T, 6 * T, 9 * HINGE, 4 * after(100, 40), 7 * T - 5 * after(100, 55), 5 * AWAY]
+    years = pd.RangeIndex(1921, 2021)
+    figure, axes = plt.subplots(2, 3, figsize=(12, 5.5), layout="constrained")
+    frame = pd.DataFrame(np.hstack(signals) + ar1(100, 6, 0.3), years)
+    frame.cp.plot(classify=True, ax=axes.ravel())
+    for ax, shape in zip(axes.flat, frame.cp.classify()["shape"], strict=True):
+        ax.set(title=shape, ylabel="")
+    axes[0, 0].get_legend().remove()
+    figure.savefig(ROOT / "docs" / "images" / "shapes.png", dpi=80)
+
+    windows = pd.DataFrame(controls(100))
+    plain, slow = (windows.cp.test(calibration=c).pvalue for c in ("ar1", "red"))
+    alarms = plain[plain <= 0.05].sort_values().index
+    chosen = alarms[len(alarms) // 2]  # the median false alarm
+    figure, ax = plt.subplots(figsize=(8, 3), layout="constrained")
+    windows[chosen].cp.plot(ax=ax, ci=None)
+    ax.set(xlabel="model year", ylabel="temperature, in sigma")
+    title = f'p = {plain[chosen]:.2f} by default, and {slow[chosen]:.2f} under "red"'
+    ax.set_title(f"A control run, in which nothing changes: {title}", fontsize=11)
+    figure.savefig(ROOT / "docs" / "images" / "red.png", dpi=90)
+
+
 if __name__ == "__main__":
-    run_parts(shapes, intervals, other_noises, daily, red, speed)
+    run_parts(shapes, intervals, other_noises, daily, red, speed, pictures)

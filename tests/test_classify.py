@@ -74,6 +74,7 @@ X = np.arange(60.0)
         ((X >= 20) - 2.0 * (X >= 40), ("several", 39, -2, 0, 0)),
         (np.interp(X, [0, 20, 40, 60], [0, 0, 40, 30]), ("several", 40, 0, 2, -0.5)),
         (np.where((X > 15) & (X < 30), np.nan, np.abs(X - 20)), ("bend", 15, 0, -1, 1)),
+        (np.interp(X, [0, 25, 55, 59], [0, 0, 30, 22]), ("several", 25, 0, 0, 1)),
         (X == 59, ("none", None, None, None, None)),
     ],
 )

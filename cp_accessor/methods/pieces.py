@@ -91,9 +91,12 @@ class Pieces:
 
     @cached_property
     def main(self) -> Array:
-        """Which change is reported: the larger jump, or without one the sharper bend."""
+        """Which change is reported: the larger jump, or without one the bend that matters more."""
         first, second = self.kinds == JUMP
-        larger = np.abs(self.sizes[1]) > np.abs(self.sizes[0]) * (1 + 1e-9)
+        share = self.splits / self.outline.fine.count
+        # A bend's distance from the best straight line grows like this with its two arms.
+        weight = np.abs(self.sizes) * np.where(first, 1, (share * (1 - share)) ** 1.5)
+        larger = weight[1] > weight[0] * (1 + 1e-6)
         return np.where(first == second, larger | (self.kinds[0] == ABSENT), second).astype(int)
 
     def of_main(self, values: Array) -> Array:
