@@ -20,34 +20,31 @@ def normal_equations(
     The columns are a constant, the regressors (of which the last, time, only where ``sloped``)
     and two changes. ``passed`` gets the number of values before each knot.
     """
-    terms = len(out)
-    columns = np.empty((terms + 1, values.shape[1], WIDTH))
+    terms, line = len(out), len(regressors)
+    row, sums = np.empty((terms + 1, WIDTH)), np.empty((terms, terms + 1, WIDTH))
     for tile in range(len(values)):
-        n, time = load(count, tile), regressors[-1, tile]
-        end = longest(n)
-        for j in range(terms + 1):
-            column = columns[j]
-            if j == 0:
-                for t in range(end):
-                    store(column, t, where(t < n, 1.0, 0.0))
-            elif j < terms - 2 or j == terms:
-                source = values[tile] if j == terms else regressors[j - 1, tile]
-                scale = load(sloped, tile) if j == terms - 3 else repeat(1.0)
-                for t in range(end):
-                    store(column, t, where(t < n, scale * load(source, t), 0.0))
-            else:
-                kind, knot = load(kinds[j + 2 - terms], tile), load(knots[j + 2 - terms], tile)
-                start, slope = where(kind == JUMP, 1.0, 0.0), where(kind == BEND, 1.0, 0.0)
-                before = repeat(0.0)
-                for t in range(end):
-                    since, inside = load(time, t) - knot, where(t < n, 1.0, 0.0)
-                    before += where(since < 0.0, inside, 0.0)
-                    store(column, t, where(since < 0.0, 0.0, inside * (start + slope * since)))
-                store(passed[j + 2 - terms], tile, before)
-            for i in range(min(j + 1, terms)):
-                other, total = columns[i], repeat(0.0)
-                for t in range(end):
-                    total = add_product(total, load(other, t), load(column, t))
-                store(out[i, j], tile, total)
-                if j < terms:
-                    store(out[j, i], tile, total)
+        n, first = load(count, tile), tile * values.shape[1]
+        sums[:] = 0.0
+        for change in range(2):
+            store(passed[change], tile, repeat(0.0))
+        for t in range(longest(n)):
+            inside, time = where(t < n, 1.0, 0.0), repeat(0.0)
+            store(row, 0, inside)
+            for j in range(line):
+                time = where(t < n, load(regressors, j * values.size // WIDTH + first + t), 0.0)
+                store(row, j + 1, time)
+            store(row, line, time * load(sloped, tile))
+            for change in range(2):
+                at = change * len(values) + tile
+                kind, since = load(kinds, at), time - load(knots, at)
+                column = where(kind == BEND, since, where(kind == JUMP, 1.0, 0.0))
+                store(row, line + 1 + change, where(since < 0.0, 0.0, inside * column))
+                store(passed, at, load(passed, at) + where(since < 0.0, inside, 0.0))
+            store(row, terms, where(t < n, load(values, first + t), 0.0))
+            for i in range(terms):
+                for j in range(i, terms + 1):
+                    at = i * (terms + 1) + j
+                    store(sums, at, add_product(load(sums, at), load(row, i), load(row, j)))
+        for i in range(terms):
+            for j in range(terms + 1):
+                store(out[i, j], tile, load(sums, min(i, j) * (terms + 1) + max(i, j)))

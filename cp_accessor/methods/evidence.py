@@ -65,7 +65,7 @@ _COSTS = {
 }
 _PARAMETERS, _HANDICAPS = np.array([_COSTS[fit] for fit in range(FITS)]).T[..., None]
 _BRIEF = 1.5  # weighs the further handicap of a brief stretch, which noise mimics most often
-_NEGLIGIBLE = -50.0  # a smaller exponent changes no sum, and is slow to work out
+NEGLIGIBLE = -50.0  # a smaller exponent changes no sum, and is slow to work out
 
 GRADUAL = [LINE, PARABOLA, HINGE, CURVE, BENDS]
 ABRUPT = [STEP, TILTED_STEP, BROKEN, JUMPS, TILTED_JUMPS]
@@ -150,9 +150,9 @@ class Evidence:
         dates = np.take_along_axis(np.array([fits.dates for fits in every]), suited, axis=0)[0]
         top = each.max(axis=0)
         each -= top
-        np.exp(np.maximum(each, _NEGLIGIBLE, out=each), out=each)
+        np.exp(np.maximum(each, NEGLIGIBLE, out=each), out=each)
         support = top + np.log(each.sum(axis=0)) - _HANDICAPS
-        each *= np.exp(np.maximum(top - _HANDICAPS - support.max(axis=0), _NEGLIGIBLE))
+        each *= np.exp(np.maximum(top - _HANDICAPS - support.max(axis=0), NEGLIGIBLE))
         weights, fast = each.sum(axis=1), np.arctanh([fits.noise.fast for fits in every])
         persistence = (fast[:, None] * weights).sum(axis=0) / weights.sum(axis=0)
         return cls(calibration, support, dates, pairs, persistence, length)
@@ -173,7 +173,7 @@ class Evidence:
 
 def _total(support: Array) -> Array:
     top = support.max(axis=0)
-    return top + np.log(np.exp(np.maximum(support - top, _NEGLIGIBLE)).sum(axis=0))
+    return top + np.log(np.exp(np.maximum(support - top, NEGLIGIBLE)).sum(axis=0))
 
 
 def _score(odds: Array) -> Array:

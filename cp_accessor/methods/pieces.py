@@ -24,7 +24,7 @@ from ..kernels.shapes import (
     TILTED_STEP,
 )
 from ..series.outline import Outline, entries
-from .evidence import UNSLOPED, Evidence, fits_of
+from .evidence import NEGLIGIBLE, UNSLOPED, Evidence, fits_of
 
 _ON_LABEL = 1e-7  # of the record's span: a bend this near a value's time is at that value
 
@@ -143,15 +143,20 @@ class Pieces:
         held = replace(coarse, regressors=np.array([other, *coarse.regressors], order="C"))
         bent = self.of_main(self.kinds) == BEND
         fit = np.select([broken, bent, self.sloped > 0], [BROKEN, HINGE, TILTED_STEP], STEP)
-        series, support = np.arange(len(fit)), np.array(-np.inf)
+        series, inside = np.arange(len(fit)), (date > 0) & (date < coarse.count)
         power = 0.5 * outline.kept * np.maximum(coarse.count - len(held.regressors) - 3, 1)
+        top, total = np.array(-np.inf), np.zeros((len(fit), len(date)))
         for fits in fits_of(held, outline.kept, calibration, curves=True):
-            gains = fits.curves[series // WIDTH, fit, :, series % WIDTH].T
-            left = (gains.max(axis=0) - gains) + fits.left[fit, series]
-            flat = np.log(fits.left[FLAT])
-            support = np.logaddexp(support, fits.base[0] - flat - power * np.log(left))
-        support = np.where((date > 0) & (date < coarse.count), support, -np.inf)
-        share = np.cumsum(np.exp(support - support.max(axis=0)), axis=0)
+            gains, least = (
+                fits.curves[series // WIDTH, fit, :, series % WIDTH],
+                fits.left[fit, series],
+            )
+            best = fits.base[0] - np.log(fits.left[FLAT]) - power * np.log(least)
+            earlier, top = top, np.maximum(top, best)
+            loss = np.log(1 + (gains.max(axis=1, keepdims=True) - gains) / least[:, None])
+            total *= np.exp(earlier - top)[:, None]
+            total += np.exp(np.maximum((best - top)[:, None] - power[:, None] * loss, NEGLIGIBLE))
+        share = np.cumsum(total.T * inside, axis=0)
         first, last = (
             (share < q * share[-1]).sum(axis=0) for q in ((1 - level) / 2, (1 + level) / 2)
         )
