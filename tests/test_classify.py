@@ -284,6 +284,21 @@ def test_under_red_a_larger_change_is_never_harder_to_find(name, trend):
     assert power[-1] < 0.05 if trend and name == "line" else power[-2:].min() == 1
 
 
+def test_red_with_a_season_on_dask():
+    array = grid(480, freq="MS")
+    array += 30 * np.cos(array.time.dt.month * np.pi / 6)
+    array[::7, 0] = np.nan
+    for trend in (False, True):
+        with never_compute():
+            lazy = array.chunk(time=100, lat=1).cp.test(
+                calibration="red", season="month", trend=trend
+            )
+        result = array.cp.test(calibration="red", season="month", trend=trend)
+        xr.testing.assert_identical(lazy.compute(), result)
+        assert result.significant.sum("lon").values.tolist() == [5, 5, 0, 0]
+        assert (result.position[:2] == 240).all()
+
+
 def controls(n):
     """Windows of the control runs, each run less its line, in units of their own spread."""
     windows = []
