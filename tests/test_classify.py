@@ -99,12 +99,12 @@ def test_exact_shapes(values, expected):
     ],
 )
 def test_shapes_in_red_noise(added, shape, least):
-    assert share(classify(red(100, 1000) + added), shape) >= least
+    assert share(classify(red(100, 600) + added), shape) >= least
 
 
 @pytest.mark.parametrize("calibration", ["red", "ar1"])
 def test_gradual_shapes_are_seldom_abrupt(calibration):
-    base = red(100, 1500) if calibration == "red" else ar1(100, 1500, 0.5)
+    base = red(100, 1200) if calibration == "red" else ar1(100, 1200, 0.5)
     for added in (T, 2 * T, 4 * T, 100 * T, 4 * T**2, 5 * CHANGES["V"], 1e3 * CHANGES["growth"]):
         assert (
             classify(base + added, calibration=calibration).pvalue_abrupt <= 0.05

@@ -14,6 +14,7 @@ from ..kernels.shapes import (
     BENDS,
     BROKEN,
     CURVE,
+    DATED,
     FLAT,
     HINGE,
     JUMPS,
@@ -29,6 +30,15 @@ from .evidence import NEGLIGIBLE, UNSLOPED, Evidence, fits_of
 _ON_LABEL = 1e-7  # of the record's span: a bend this near a value's time is at that value
 
 
+def _changes(evidence: Evidence, fit: Array, paired: Array) -> tuple[Array, Array]:
+    """Give the kinds and dates of each fit's changes. A hinge gets a jump too, to place it by."""
+    jumps, bends = evidence.pairs
+    hinged, dates = np.where(fit == BENDS, bends, jumps).swapaxes(0, 1)
+    date = evidence.dates[np.minimum(fit, DATED - 1), np.arange(len(fit))]
+    single = [JUMP * (fit < DATED), BEND * np.isin(fit, [HINGE, BROKEN])]
+    return np.where(paired, np.where(hinged, BEND, JUMP), single), np.where(paired, dates, date)
+
+
 @dataclass(frozen=True)
 class Pieces:
     """A level or a line with up to two changes, fitted by least squares in an outline's units."""
@@ -41,28 +51,22 @@ class Pieces:
     @classmethod
     def of(cls, outline: Outline, evidence: Evidence, fit: Array) -> Pieces:
         """Lay out one fit for each series. A curve is described by its best hinge."""
-        fit, series = np.where(np.isin(fit, [PARABOLA, CURVE]), HINGE, fit), np.arange(len(fit))
-        paired, turning = np.isin(fit, [JUMPS, TILTED_JUMPS, BENDS]), np.isin(fit, [HINGE, BROKEN])
-        jumps, bends = evidence.pairs
-        hinged, dates = np.where(fit == BENDS, bends, jumps).swapaxes(0, 1)
-        dates = np.where(paired, dates, evidence.dates[np.minimum(fit, BROKEN), series])
-        single = [np.where(fit <= BROKEN, JUMP, ABSENT), np.where(turning, BEND, ABSENT)]
-        kinds = np.where(paired, np.where(hinged, BEND, JUMP), single)
-        smooth = (fit == HINGE) | (paired & (kinds == BEND))
+        fit = np.where(np.isin(fit, [PARABOLA, CURVE]), HINGE, fit)
+        paired, hinge = np.isin(fit, [JUMPS, TILTED_JUMPS, BENDS]), fit == HINGE
+        kinds, dates = _changes(evidence, fit, paired)
+        smooth = hinge | (paired & (kinds == BEND))  # at the middle of a block, and not its start
         middles = entries(outline.coarse.time, dates)
         knots = np.where(smooth, middles, entries(outline.fine.time, outline.start_of(dates)))
         rough = cls(outline, 1.0 * ~np.isin(fit, UNSLOPED), kinds, knots)
         if outline.edges is not None:
-            knots = np.where(
-                (kinds == JUMP) & ~smooth, [rough._sharpened(i) for i in (0, 1)], knots
-            )
-        # A hinge was fitted with a jump. If its lines cross since the last value, it bends there.
+            sharp = [rough._sharpened(change) for change in (0, 1)]
+            knots = np.where((kinds == JUMP) & ~smooth, sharp, knots)
+        # If the two lines of a hinge cross since the last value, it bends there.
         crossing = middles[0] - rough.sizes[0] / rough.sizes[1]
         between = (entries(outline.coarse.time, dates[0] - 1) < crossing) & (crossing < middles[0])
-        first = np.where((fit == HINGE) & between, crossing, knots[0])
-        kinds = np.array([np.where(fit == HINGE, ABSENT, kinds[0]), kinds[1]])
-        knots = np.where(paired, knots, first) + _ON_LABEL * (kinds == BEND) * ~(fit == BROKEN)
-        return replace(rough, kinds=kinds, knots=knots)
+        knots = np.where(paired, knots, np.where(hinge & between, crossing, knots[0]))
+        kinds = np.array([np.where(hinge, ABSENT, kinds[0]), kinds[1]])
+        return replace(rough, kinds=kinds, knots=knots + _ON_LABEL * smooth)
 
     @cached_property
     def _solution(self) -> tuple[Array, Array]:
