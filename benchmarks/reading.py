@@ -40,13 +40,13 @@ def files() -> dict[str, tuple[str, dict[str, Any]]]:
     parts = pd.DataFrame(
         {"year": stamp.year, "month": stamp.month, "day": stamp.day, "hour": stamp.hour}
     )
+    spaced = parts.assign(value=np.asarray(coded)).to_csv(sep=" ", index=False)
     return {
         "Plain: step and value": (values.rename_axis("step").to_csv(), {}),
         "Plain: ISO times": (hours.to_csv(), {}),
         "Plain: a long table of 200 sites": (long.to_csv(), {}),
         "Comments, codes, and the time in four columns": (
-            "# -999 is missing\n"
-            + parts.assign(value=np.asarray(coded)).to_csv(sep=" ", index=False),
+            f"# -999 is missing\n{spaced}",
             {"sep": " ", "comment": "#"},
         ),
         "Decimal commas and 31.01.2024 13:00": (

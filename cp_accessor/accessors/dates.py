@@ -31,10 +31,10 @@ _CLOCK = re.compile(
     r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
     re.I,
 )
-_CLOCK_START = re.compile(
-    r"(?:[ T_,]+|(?<=\d{8}))(?=\d\d?:\d\d|\d{4} ?(?:UTC|GMT|Z)$|\d\d? ?[AP]M$)", re.I
-)
+_BEFORE_CLOCK = r"[ T_,]+"
+_WRITTEN_CLOCK = r"\d\d?:\d\d.*|\d{4} ?(?:UTC|GMT|Z)|\d\d? ?[AaPp][Mm]"
 _ZONE = r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$"
+_ALL_DIGITS = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4})")
 _NO_DATE = (0, 0, 0)
 
 
@@ -131,6 +131,10 @@ def clock_seconds(text: str) -> float:
 
 
 def _read_iso(text: pd.Index, *, mixed_zones: bool = False) -> pd.Index | None:
+    if getattr(text.dtype, "storage", "") == "pyarrow":  # whose parser is ten times as fast
+        with contextlib.suppress(ValueError, NotImplementedError):
+            dates = text.astype("timestamp[us][pyarrow]").to_numpy("M8[us]")
+            return pd.DatetimeIndex(dates, name=text.name)
     with contextlib.suppress(ValueError):
         return pd.to_datetime(text, format="ISO8601", utc=mixed_zones)
     return None
@@ -142,7 +146,11 @@ def read_text(labels: pd.Index, dayfirst: bool | None = None) -> pd.Index:
     iso = all(re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+Z?)?", end) for end in ends)
     if ends and iso and (dates := _read_iso(labels)) is not None:
         return dates
-    codes, distinct = pd.factorize(np.asarray(labels, object))
+    clocked = all(re.match(r"\d+[./]\d+[./]\d+ \d\d?:", end) for end in ends)
+    if ends and clocked and not labels.hasnans:  # few labels repeat, but their halves do
+        with contextlib.suppress(UnreadableDateError):
+            return _read_spelled(labels, dayfirst).rename(labels.name)
+    codes, distinct = labels.factorize()
     stripped = np.array([label.strip() for label in distinct], object)
     known = np.flatnonzero(stripped != "")
     if not len(known):
@@ -160,6 +168,8 @@ def _read_distinct(text: pd.Index, dayfirst: bool | None) -> pd.Index:
     def all_are(pattern: str) -> bool:
         return all(map(re.compile(pattern, re.I).fullmatch, text))
 
+    if all_are(r"\d{10}:\d\d"):  # an hour and its minutes, straight after the date
+        text = text.str.replace(":", "")
     if all_are(r"\d{8}(?:\d\d){0,3}") and (dates := from_digits(text.astype(np.int64))) is not None:
         return dates
     if all_are(
@@ -185,6 +195,9 @@ def _read_distinct(text: pd.Index, dayfirst: bool | None) -> pd.Index:
 
 def _date_parts(text: str, dayfirst: bool) -> tuple[int, int, int]:
     """Give the year, month and day of one date."""
+    if digits := _ALL_DIGITS.fullmatch(text):  # the usual case, quickly
+        first, second, year = map(int, digits.groups())
+        return (year, second, first) if dayfirst else (year, first, second)
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|(?<=^\d{4})M(?=\d)|\bde\b", " ", text)
     text = re.sub(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text, flags=re.I)
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
@@ -202,16 +215,24 @@ def _date_parts(text: str, dayfirst: bool) -> tuple[int, int, int]:
     return year, int(month) if month.isdecimal() else month_number(month), int(day)
 
 
+def _clocks(text: pd.Index, cuts: Any) -> pd.Index:
+    """Give what follows a place in each label."""
+    if (cuts == cuts[0]).all():
+        return text.str[int(cuts[0]) :]
+    return pd.Index([label[cut:] for label, cut in zip(text.tolist(), cuts.tolist(), strict=True)])
+
+
 def _read_spelled(text: pd.Index, dayfirst: bool | None) -> pd.Index:
     """Read each distinct date and each distinct time of day once."""
-    halves = [_CLOCK_START.split(label, 1) for label in text]
-    days, dates = pd.factorize(np.array([half[0] for half in halves], object))
-    times, clocks = pd.factorize(
-        np.array([half[-1] if half[1:] else "0" for half in halves], object)
-    )
-    seconds = np.array([clock_seconds(clock) for clock in clocks])[times]
+    days, dates = text.str.replace(
+        f"{_BEFORE_CLOCK}(?:{_WRITTEN_CLOCK})$", "", regex=True
+    ).factorize()
+    times, clocks = _clocks(text, dates.str.len().to_numpy()[days]).factorize()
+    seconds = np.array([clock_seconds(clock.lstrip(" T_,") or "0") for clock in clocks])[times]
     readings = [
-        plus_seconds(from_parts(*np.array([_date_parts(d, first) for d in dates]).T)[days], seconds)
+        plus_seconds(
+            from_parts(*np.array([_date_parts(d, first) for d in dates.tolist()]).T)[days], seconds
+        )
         for first in ((True, False) if dayfirst is None else (dayfirst,))
     ]
     whole = [reading for reading in readings if not reading.hasnans]

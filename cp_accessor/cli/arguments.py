@@ -87,7 +87,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--version", action="version", version=f"cp-accessor {__version__}")
 
     names: dict[str, Any] = {"metavar": "NAME", "action": "extend", "nargs": "+"}
-    ranges = names | {"metavar": "NAME=FROM:TO"}
+    ranges: dict[str, Any] = names | {"metavar": "NAME=FROM:TO"}
     add = parser.add_argument_group("where the series are").add_argument
     add("--var", "--columns", **names, dest="columns", help="variables or columns (default: all)")
     add(

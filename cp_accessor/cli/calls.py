@@ -32,10 +32,8 @@ def question_of(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     if len(asked) > 1:
         raise ValueError(f"Ask one question at a time: --{asked[0]} or --{asked[1]}.")
     question = asked[0] if asked else "test"
-    given: dict[str, Any] = {
-        name: getattr(arguments, name, None) for name in (*ASKING, *option_names())
-    }
-    given = {name: value for name, value in given.items() if value is not None}
+    flags = (*ASKING, *option_names())
+    given = {name: value for name in flags if (value := getattr(arguments, name)) is not None}
     refused = given.keys() - (_takes(question) - ({"start"} if watching else set()))
     for name in sorted(refused):
         if asked:

@@ -4,26 +4,39 @@ from __future__ import annotations
 
 import csv
 import io
+import re
+import warnings
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from ..kernels.compile import Array
 from .cells import COMMENT, DATUM, WORD, is_filler, kind, split, uncommented
 from .layout import Layout
 from .lines import Lines
 from .options import note
+from .rows import RowForm
 
 _COMMENT_STARTS = np.frombuffer(b"#%!/*'", np.uint8)
+_BLOCK = 16_384  # lines that are scanned at once, to stay in the cache
 _LONGEST_CELL = 30  # lines
 
 
-def _odd_lines(lines: Lines, layout: Layout) -> Array:
-    """Find the lines with another number of cells, no digit, an open quote or a comment mark."""
-    form, edges = layout.form, lines.starts[layout.first : layout.stop + 1]
-    text, edges = lines.bytes[edges[0] : edges[-1]], edges - edges[0]
+def _miscounted(marks: Array, edges: Array, expected: int) -> Array | bool:
+    """Tell for each line whether it has another number of marks than expected."""
+    if expected and len(marks) == expected * (len(edges) - 1):  # quick, if all are as expected
+        own = marks.reshape(-1, expected)
+        if (own[:, 0] >= edges[:-1]).all() and (own[:, -1] < edges[1:]).all():
+            return False
+    return np.asarray(np.diff(np.searchsorted(marks, edges)) != expected)
+
+
+def _are_odd(text: Array, edges: Array, form: RowForm) -> Array:
+    """Mark the lines with another number of cells, no digit, an open quote or a comment mark."""
     if form.separator == " ":
         blank = (text == ord(" ")) | (text == ord("\t")) | (text == ord("\n"))
         marks, expected = np.flatnonzero(blank[1:] > blank[:-1]) + 1, form.width
@@ -35,14 +48,27 @@ def _odd_lines(lines: Lines, layout: Layout) -> Array:
         odd |= unpaired
         quotes = np.sort(np.append(quotes, edges[1:][unpaired] - 1), kind="stable")
         marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
-    odd |= np.diff(np.searchsorted(marks, edges)) != expected
-    odd |= ~np.logical_or.reduceat(text - np.uint8(ord("0")) < 10, edges[:-1])
+    odd |= _miscounted(marks, edges, expected)
+    digits = text - np.uint8(ord("0")) < 10
+    if not (digits[edges[:-1]] | digits[edges[1:] - 2] & (np.diff(edges) > 1)).all():
+        odd |= ~np.logical_or.reduceat(digits, edges[:-1])
+    return odd
+
+
+def _odd_lines(lines: Lines, layout: Layout) -> Array:
+    """Number the lines that pandas must not be given as they are."""
+    odd = np.zeros(layout.stop, bool)
+    for first in range(layout.first, layout.stop, _BLOCK):
+        edges = lines.starts[first : min(first + _BLOCK, layout.stop) + 1]
+        text = lines.bytes[edges[0] : edges[-1]]
+        odd[first : first + _BLOCK] = _are_odd(text, edges - edges[0], layout.form)
     if layout.header is not None:  # the names again, which may hold digits
-        again, place = lines.between(layout.header, layout.header + 1), lines.starts[layout.first]
-        while (place := lines.data.find(b"\n" + again, place) + 1) > 0:
-            line = np.searchsorted(lines.starts, place) - layout.first
-            odd[line : line + 1] = True
-    return np.flatnonzero(odd) + layout.first
+        again = np.frombuffer(lines.between(layout.header, layout.header + 1), np.uint8)
+        alike = np.flatnonzero(np.diff(lines.starts[layout.first : layout.stop + 1]) == len(again))
+        for place, byte in enumerate(again[:20]):
+            alike = alike[lines.bytes[lines.starts[alike + layout.first] + place] == byte]
+        odd[alike + layout.first] = True
+    return np.flatnonzero(odd)
 
 
 def _quoted_run(lines: Lines, layout: Layout, first: int) -> tuple[str, int]:
@@ -130,36 +156,53 @@ def _is_text(line: str, cells: list[str], layout: Layout) -> bool:
     return not numbers or 3 * numbers < sum(kind(cell) == WORD for cell in cells)
 
 
+def _surely_text(cell: str) -> bool:
+    return bool(re.search(r"\d[-/:]\d", cell)) or not re.fullmatch(
+        r"(?i)[-+\d.,e ]*|[-+]?inf\w*|nan|true|false", cell
+    )
+
+
 def read_body(
     lines: Lines, layout: Layout, text: Collection[int], decimal: str, gaps: list[str]
 ) -> pd.DataFrame:
     """Parse the rows, indexed by line from 1. Columns in ``text`` are left as they are written."""
-    form, body = layout.form, io.BytesIO()
+    form, pieces = layout.form, []
     kept, done = np.ones(layout.stop, bool), layout.first
     for first, stop, cells in _mended(lines, layout):
-        body.write(lines.between(done, first))
+        pieces.append(lines.between(done, first))
         if cells is not None:
             quoted = ('"' + cell.replace('"', '""') + '"' for cell in cells)
-            body.write(form.separator.join(quoted).encode() + b"\n")
+            pieces.append(form.separator.join(quoted).encode() + b"\n")
         kept[first + (cells is not None) : stop], done = False, stop
-    body.write(lines.between(min(done, layout.stop), layout.stop))
-    body.seek(0)
+    body = b"".join([*pieces, lines.between(min(done, layout.stop), layout.stop)])
     numbers = np.flatnonzero(kept[layout.first :]) + layout.first + 1
+    # Asking for text is slow, and only needed where the cells could be taken for numbers.
+    rows = list(layout.sample.values())
+    digits = [
+        i for i in text if not any(_surely_text(cells[i]) for cells in rows if i < len(cells))
+    ]
     spelled: dict[Any, Any] = {i: [""] if i in text else gaps for i in range(form.width)}
+    parse = partial(
+        pd.read_csv,
+        sep=r"\s+" if form.separator == " " else form.separator,
+        header=None,
+        names=range(form.width),
+        dtype=dict.fromkeys(digits, object),
+        decimal=decimal,
+        na_values=spelled,
+        keep_default_na=False,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+    )
     try:
-        frame = pd.read_csv(
-            body,
-            sep=r"\s+" if form.separator == " " else form.separator,
-            header=None,
-            names=range(form.width),
-            dtype=dict.fromkeys(text, object),
-            decimal=decimal,
-            na_values=spelled,
-            keep_default_na=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            low_memory=False,
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = parse(io.BytesIO(body))
+        # pandas works in runs of rows, and a column may have been numbers in some of them.
+        objects = (
+            column for i, column in frame.items() if column.dtype == object and i not in digits
         )
+        if any(infer_dtype(column) != "string" for column in objects):
+            frame = parse(io.BytesIO(body), low_memory=False)
     except (pd.errors.ParserError, csv.Error) as error:
         raise ValueError(f"{lines.name} has quotes that do not pair up, or ragged rows.") from error
     if len(frame) != len(numbers) or not isinstance(frame.index, pd.RangeIndex):

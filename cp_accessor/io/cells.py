@@ -36,6 +36,7 @@ def shape(cell: str) -> str:
     return cell.translate(_SHAPE)
 
 
+@lru_cache(maxsize=4096)
 def kind(cell: str) -> str:
     """Tell a number, date or clock time from a gap and from words."""
     return _kind(shape(cell)) if len(cell) < 50 else WORD

@@ -87,13 +87,12 @@ class Codes:
             )
             for text in re.findall(_CODE, line, re.I):
                 value = float(text.replace(",", "."))
-                if (
-                    _looks_like_code(value) and (text in stated or alone or (of_gaps and value < 0))
-                ) or (value < 0 and (text in stated or alone)):
+                coded, plainly = _looks_like_code(value), text in stated or alone
+                if (plainly and (coded or value < 0)) or (of_gaps and coded and value < 0):
                     sure.add(value)
                 elif (
                     (text in stated and not other)
-                    or (of_gaps and (value < 0 or _looks_like_code(value)))
+                    or (of_gaps and (value < 0 or coded))
                     or (value < 0 and _nines(value) > 2)
                 ):
                     likely.add(value)

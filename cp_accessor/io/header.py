@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
 
 from .cells import COMMENT, DATED, DATUM, is_filler, kind, split, uncommented
@@ -26,7 +27,7 @@ class Heading:
     form: RowForm
     rows: list[list[str]]
 
-    @property
+    @cached_property
     def filled(self) -> int:
         """The number of columns, without empty ones at the end."""
         return max(i + 1 for cells in self.rows for i, cell in enumerate(cells) if cell or not i)

@@ -14,7 +14,7 @@ from .lines import Lines
 from .options import Options, note
 from .rows import RowForm, find_form, find_separator
 
-_SAMPLE_LINES, _SAMPLE_BYTES = 600, 200_000
+_SAMPLE_LINES, _SAMPLE_BYTES = 200, 100_000
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
 _YEAR_RANGE = re.compile(r"\s*\d{4}[\s,;]+\d{4}[\s,;]*")
 
@@ -38,7 +38,10 @@ class Layout:
 def _spread(lines: Lines, first: int, stop: int) -> list[int]:
     """Choose lines from all through a range, and more of them at its ends."""
     size = int(lines.starts[stop] - lines.starts[first])
-    count = min(_SAMPLE_LINES, max(_SAMPLE_BYTES * (stop - first) // max(size, 1), 16))
+    most = _SAMPLE_LINES * (
+        3 if stop - first < 20_000 else 1
+    )  # a short table may have a long title
+    count = min(most, max(_SAMPLE_BYTES * (stop - first) // max(size, 1), 16))
     even = np.linspace(first, stop - 1, min(count, stop - first)).round().astype(int).tolist()
     ends = (*range(first, stop)[: count // 16], *range(first, stop)[-(count // 16) :])
     return sorted({*even, *ends})

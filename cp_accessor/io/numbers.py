@@ -122,7 +122,7 @@ def to_numbers(
     column: pd.Series[str], mark: str, is_gap: Callable[[str], bool]
 ) -> pd.Series[float]:
     """Read a column of text. A cell that is neither a number nor a gap is an error."""
-    values = np.full(len(column), np.nan)
+    values, column = np.full(len(column), np.nan), column.astype(object)
     if mark == ".":
         values[:] = pd.to_numeric(column, errors="coerce")
     left = np.isnan(values) & column.notna().to_numpy()

@@ -101,14 +101,15 @@ def find_separator(lines: list[str]) -> str:
     """Choose the first separator that splits nearly as many lines into numbers as any other."""
     lines = [line[:4000] for line in lines[:: len(lines) // 120 + 1] if not _PROSE.match(line)]
     counts = {}
+    grouped = any(re.search(r"(?<![\d.,/-])\d{1,3} \d{3}(?!\d)", line) for line in lines)
     for separator in _SEPARATORS:
-        rows = [cells for _, cells in _with_numbers(lines, separator) if len(cells) > 1]
+        having = [line for line in lines if separator in line or separator == " "]
+        rows = [cells for _, cells in _with_numbers(having, separator) if len(cells) > 1]
         # Numbers with spaces between them: the commas were decimal marks, or the tabs padding.
         several = sum(
             any(re.fullmatch(r"[-\d./:]+(?: +[-+]?[\d.]+)+", c) for c in cells[:4])
             for cells in rows
         )
-        grouped = any(re.search(r"(?<![\d.,/-])\d{1,3} \d{3}(?!\d)", line) for line in lines)
         loose = separator == "," or (separator == "\t" and not grouped)
         counts[separator] = 0 if loose and 2 * several > len(rows) else len(rows)
     best = max(counts.values())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -148,14 +147,12 @@ def _as_label(column: pd.Series[Any]) -> pd.Series[Any]:
     """Trim text. Digits become categories, so that nothing takes them for a series."""
     codes, distinct = pd.factorize(column)
     trimmed = pd.Index([cell.strip() if isinstance(cell, str) else cell for cell in distinct])
+    digits = trimmed.dtype.kind in "fiu" or pd.to_numeric(trimmed, errors="coerce").notna().all()
+    if not digits and trimmed.tolist() == distinct.tolist():
+        return column
     again, distinct = pd.factorize(trimmed, sort=True)
-    labels = pd.Series(
-        pd.Categorical.from_codes(np.append(again, -1)[codes], distinct), column.index
-    )
-    with contextlib.suppress(ValueError, TypeError):
-        pd.to_numeric(distinct)
-        return labels
-    return labels.astype(distinct.dtype)
+    labels = pd.Categorical.from_codes(np.append(again, -1)[codes], distinct)
+    return pd.Series(labels if digits else labels.astype(distinct.dtype), column.index)
 
 
 def _describes_station(column: pd.Series[Any], *, alone: bool) -> bool:

@@ -69,7 +69,7 @@ def _within(column: pd.Series[Any], low: float, high: float) -> bool:
 def _holds_dates(column: pd.Series[Any]) -> bool:
     if is_numeric(column):
         return dates.from_digits(_known(column)[:: len(column) // 100 + 1]) is not None
-    if is_date_like(column):
+    if is_date_like(column.iloc[:100]):
         return True
     votes = [kind(cell) == DATUM and bool(DATED.match(cell)) for cell in some_cells(column)]
     return sum(votes) > 0.8 * len(votes)
@@ -81,7 +81,7 @@ def _holds_clocks(column: pd.Series[Any]) -> bool:
 
 
 def _steps_evenly(column: pd.Series[Any]) -> bool:
-    steps = np.diff(_known(column).astype(float))
+    steps = np.diff(_known(column)[:100_000].astype(float))
     steps = steps[steps != 0]
     usual = np.median(steps) if len(steps) > 1 else np.nan
     return len(steps) > 1 and np.mean(np.abs(steps - usual) <= 0.11 * abs(usual)) >= 0.8
@@ -97,11 +97,14 @@ def _holds_years(column: pd.Series[Any]) -> bool:
 
 
 def _counts_rows(column: pd.Series[Any]) -> bool:
-    if not is_numeric(column) or len(column) < 5 or column.hasnans or not column.is_unique:
+    if not is_numeric(column) or len(column) < 5 or column.hasnans:
+        return False
+    steps = np.diff(np.sort(column, kind="stable"))
+    if not steps.all():
         return False
     if is_unnamed(str(column.name)) and column.is_monotonic_increasing:
         return True
-    return _within(column, -np.inf, np.inf) and np.mean(np.diff(np.sort(column)) == 1) > 0.9
+    return _within(column, -np.inf, np.inf) and np.mean(steps == 1) > 0.9
 
 
 def _months(column: pd.Series[Any]) -> pd.Series[Any]:
@@ -114,7 +117,11 @@ def _months(column: pd.Series[Any]) -> pd.Series[Any]:
 
     if is_numeric(column):
         return column
-    return column.map({cell: number(cell) for cell in column.dropna().unique()}).astype(float)
+    return (
+        column.astype(object)
+        .map({cell: number(cell) for cell in column.dropna().unique()})
+        .astype(float)
+    )
 
 
 def _repeats(frame: pd.DataFrame, roles: Roles) -> bool:
@@ -256,6 +263,7 @@ def read_labels(column: pd.Series[Any], dayfirst: bool | None) -> pd.Index:
             return dates.plus_seconds(dates.from_parts([1899], 12, 30), 86400.0 * column.to_numpy())
         found = dates.from_digits(column)
         return pd.Index(column) if found is None else found
+    column = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
     labels = pd.Index(column, dtype=column.dtype)
     if not len(column) or not isinstance(column.iloc[0], str):
         return readable(labels)
