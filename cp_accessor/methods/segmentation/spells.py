@@ -11,7 +11,7 @@ from ...kernels.slow_noise import farthest_means
 from .changes import Changes
 from .models import Stairs
 
-_RIVALS = 20  # a segment is short if the record holds so many of its length
+_RIVALS = 32  # a segment is short if the record holds so many of its length
 _PARTS = 8
 _WIDEST = 2.0  # the most that heavy tails, or a segment's roughness, widen the scale
 
