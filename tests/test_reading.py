@@ -104,6 +104,7 @@ SAVED |= {
     "a row commented out": lines(lambda r: [*r[:5], "#2019-11-25,1,2", *r[5:]]),
     "a note after a row": lines(lambda r: [*r[:5], r[5] + ",checked", r[6] + " # ok", *r[7:]]),
     "a remark between rows": lines(lambda r: [*r[:5], "Gauge moved in 2019", *r[5:]]),
+    "a remark after the first row": lines(lambda r: [*r[:2], "Gauge moved", *r[2:]]),
     "group names": lines(lambda r: [",Flow,Other", *r]),
     "markdown": lines(
         lambda r: [f"| {row.replace(',', ' | ')} |" for row in (r[0], "---,---,---", *r[1:])]
@@ -201,6 +202,7 @@ WET = [0, 12.5, 900, 9, 0, 2500, 3, 40]
         ("# Missing values: 0\n", WET, 0, False),
         ("# Quality: 0 = valid, 9 = missing\n", COLD, 9, False),
         ("# Missing if more than 2 days are lost; longitude -2\n", COLD, -2, False),
+        ("# Missing values are shown by negative numbers\n", WET, -1, True),
         ("# M = missing\n", COLD, "M", True),
     ],
 )
@@ -262,6 +264,12 @@ def test_series_are_not_mistaken_for_time_flags_or_keys(read):
     assert_holds(read(numbered.rename_axis(None).to_csv()), table)
 
 
+def test_a_first_row_of_two_years_or_a_name_over_two_lines(read):
+    assert read('year,"flow\n(m3/s)",\n1871,1873,\n1872,1160,\n1873,963,\n').to_dict("list") == {
+        "flow (m3/s)": [1873, 1160, 963]
+    }
+
+
 def test_a_long_table_keeps_its_keys(read):
     keys = ["#A1", "NA", "007", 'a "b",\nc']
     long = pd.concat(dict.fromkeys(keys, TABLE.b), names=["site"]).reset_index()
@@ -312,8 +320,8 @@ def test_a_workbook_with_a_chart_first_and_a_wrong_size(read):
 def test_only_odd_lines_pass_through_python(read, monkeypatch):
     rows = [f"{i},{i % 7}.5" for i in range(20_000)]
     rows[9001:9003] = ["9001,3.5*", "# a remark", "9002,"]
-    seen, run = [], body._quoted_run
-    monkeypatch.setattr(body, "_quoted_run", lambda *a: seen.append(a[2]) or run(*a))
+    seen, find = [], body._odd_lines
+    monkeypatch.setattr(body, "_odd_lines", lambda *a: seen.extend(find(*a)) or find(*a))
     frame = read("\n".join(["time,v", *rows]))
     assert (len(seen), len(frame), frame.v.count(), frame.v[9001]) == (1, 20_000, 19_999, 3.5)
 

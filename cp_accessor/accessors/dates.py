@@ -116,7 +116,7 @@ def from_digits(numbers: Any) -> pd.DatetimeIndex | None:
 
 def clock_seconds(text: str) -> float:
     """Read a time of day such as ``13:30``, ``1:30 PM`` or ``1330 UTC``; NaN if it is none."""
-    found = _CLOCK.fullmatch(text.strip())
+    found = _CLOCK.fullmatch(" ".join(text.split()))
     if found is None:
         return np.nan
     hour, minute, second, hours, minutes = (

@@ -110,7 +110,7 @@ def _run(argv: list[str] | None) -> None:
     if output is not None and question != "segment":
         results.check_size(output, call.count_results())
     result, missing = _compute(call, arguments)
-    report = f"{what_was_read(call, paths, missing)}\n{summarise(result, call.time)}"
+    report = f"{what_was_read(call, paths, missing, arguments.resample)}\n{summarise(result, call)}"
     with contextlib.ExitStack() as stack:  # neither file appears unless both are whole
         if output is not None:
             results.write_result(result, stack.enter_context(targets.replacing(output)))

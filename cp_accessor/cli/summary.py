@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import readable, show_label
+from ..accessors.axis import is_date_like, readable, show_label
+from ..io.names import is_named
 from ..io.reshape import month_columns
 from ..kernels.compile import Array
 from ..status import OK, STATUSES
@@ -41,21 +42,25 @@ def _plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def what_was_read(call: Call, paths: list[Path], missing: int) -> str:
+def what_was_read(call: Call, paths: list[Path], missing: int, rule: str | None) -> str:
     """Say in one line what the time is, how far it runs, and how many values are missing."""
     labels = readable(call.labels)
     source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
-    steps = _plural(labels.nunique(), "step")
-    span = f"{_label(labels.min())} to {_label(labels.max())}"
-    time = (
-        f"{steps} in the order of the rows"
-        if call.time is None
-        else f"time {call.time!r}, {span} ({steps})"
-    )
+    steps = _plural(labels.nunique(), "step" if rule is None else f"{rule} mean")
+    time = f"time {call.time!r}, {_label(labels.min())} to {_label(labels.max())} ({steps})"
+    time = f"{steps} in the order of the rows" if call.time is None else time
     line = f"Read {source}: {time}; {_plural(missing, 'value')} missing."
     if isinstance(call.data, pd.DataFrame) and month_columns(call.data):
         line += "\nEach month is a series of its own; --stack-months reads them as one."
     return line
+
+
+def _counts_years(call: Call) -> bool:
+    """Tell whether the time labels are dates or years."""
+    labels = readable(call.labels)
+    if labels.dtype.kind not in "fiu":
+        return is_date_like(labels)
+    return is_named(str(call.time), "year") or 1000 <= labels.min() <= labels.max() <= 2500
 
 
 def _label(value: Any) -> str:
@@ -72,9 +77,10 @@ def _words(value: Any) -> str:
     )
 
 
-def summarise(result: Any, time: Hashable) -> str:
+def summarise(result: Any, call: Call) -> str:
     """Describe a result of `test`, `classify`, `segment` or `monitor`."""
-    attrs = result.attrs
+    attrs, yearly = result.attrs, _counts_years(call)
+    per = "a year" if yearly else f"for each unit of {call.time or 'the row number'}"
     asked = [f"{name} {_words(attrs[name])}" for name in _SETTINGS if name in attrs]
     asked += ["beyond a trend"] * bool(attrs.get("trend"))
     asked += [f"given {_words(attrs.get('x'))}"] * ("x" in attrs)
@@ -83,13 +89,13 @@ def summarise(result: Any, time: Hashable) -> str:
     if "skipped" in attrs:
         lines.append(f"Left out, as no numeric series: {_words(attrs['skipped'])}")
     if not isinstance(result, xr.Dataset):
-        return "\n".join([*lines, "", *_Part(result, time).lines()])
+        return "\n".join([*lines, "", *_Part(result, yearly, per).lines()])
     for index in np.ndindex(*(result.sizes.get(dim, 1) for dim in ("variable", "method"))):
         part = result.isel(
             dict(zip(("variable", "method"), index, strict=True)), missing_dims="ignore"
         )
         names = [str(part[dim].item()) for dim in ("variable", "method") if dim in result.dims]
-        lines += ["", *([", ".join(names)] if names else []), *_Part(part, time).lines()]
+        lines += ["", *([", ".join(names)] if names else []), *_Part(part, yearly, per).lines()]
     return "\n".join(lines)
 
 
@@ -98,7 +104,8 @@ class _Part:
     """A table's result, or a grid's for one variable and method."""
 
     result: Any
-    time: Hashable
+    yearly: bool  # whether the labels are dates or years
+    per: str  # what slopes are counted by
 
     @property
     def gridded(self) -> bool:
@@ -110,58 +117,44 @@ class _Part:
         if not self.gridded:
             return field.array if name in _LABELS else field.to_numpy()
         meanings = field.attrs.get("flag_meanings") if field.dtype != bool else None
-        values = np.ravel(field)
+        # A series has one adjusted p-value, however many changes.
+        values = np.ravel(
+            field.broadcast_like(self.result["step"]) if name == "pvalue_adjusted" else field
+        )
         return np.array(meanings.split(), object)[values] if meanings else values
 
     @property
     def units(self) -> str:
         if not self.gridded:
             return ""
-        shared = self.result["step"].attrs.get("units")
-        return str(shared or (self.result["units"].item() if "units" in self.result.coords else ""))
+        own = self.result["units"].item() if "units" in self.result.coords else ""
+        units = str(self.result["step"].attrs.get("units") or own)
+        return "" if units == "1" else units
 
-    def years(self, name: str, chosen: Array) -> Array | None:
-        """Give the years of some labels, if those are dates or years."""
+    def years(self, name: str, chosen: Array) -> Array:
+        """Give the years of some labels; none if those are not dates or years."""
         labels = pd.Index(self[name][chosen]).dropna()
-        if not len(labels):
-            return None
+        if not (self.yearly and len(labels)):
+            return np.empty(0)
         if labels.dtype.kind in "fiu":
-            values = np.floor(labels.to_numpy(float))
-            yearly = (
-                "year" in str(self.time).lower() or 1000 <= values.min() <= values.max() <= 2500
-            )
-            return values if yearly else None
+            return np.floor(labels.to_numpy(float))
         if hasattr(labels, "year"):
             return np.asarray(labels.year)
-        found = labels.astype(str).str.extract(r"^(\d{4,})-\d\d-", expand=False).dropna()
-        return found.to_numpy(float) if len(found) else None
+        return labels.astype(str).str.extract(r"^(\d+)-", expand=False).to_numpy(float)
 
     def spread(self, name: str, chosen: Array, title: str) -> list[str]:
         """Say where most values of a field lie, among some entries."""
         dated = name in _LABELS
         values = self.years(name, chosen) if dated else np.asarray(self[name][chosen], float)
         # The columns of a wide table may be in different units.
-        if values is None or np.isfinite(values).sum() <= 3 or not (dated or self.gridded):
+        if np.isfinite(values).sum() <= 3 or not (dated or self.gridded):
             return []
         method: Any = "nearest" if dated else "linear"
         low, middle, high = np.nanquantile(values, [0.1, 0.5, 0.9], method=method)
         style = ".0f" if dated else "+.3g"
-        units = self.units + (self.per if name.startswith("slope") else "")
-        title += f" [{units.strip()}]" if units and not dated else ""
+        units = f"{self.units} {self.per if name.startswith('slope') else ''}".strip()
+        title += f" [{units}]" if units and not dated else ""
         return [f"{title}: median {middle:{style}}, 80% between {low:{style}} and {high:{style}}."]
-
-    @property
-    def per(self) -> str:
-        """What the slopes are counted by."""
-        field = self.result["last_before"]
-        numbered = field.dtype.kind in "fiu" and "year" not in self.result
-        everywhere = np.ones(field.size, bool)
-        yearly = (
-            not numbered
-            or "year" in str(self.time).lower()
-            or self.years("last_before", everywhere) is not None
-        )
-        return " a year" if yearly else f" for each unit of {self.time or 'row'}"
 
     def counts(self, found: int, verb: str = "changed significantly") -> str:
         reasons = pd.Series(self["status"]).value_counts()
@@ -228,7 +221,7 @@ class _Part:
         places = np.unravel_index(rows, field.shape) if field.dims else ()
         labels = [
             [
-                f"{v:.6g}" if isinstance(v, np.floating) else _label(v)
+                f"{v:.7g}" if isinstance(v, np.floating) else _label(v)
                 for v in _names_along(self.result, dim)[place]
             ]
             for dim, place in zip(field.dims, places, strict=True)
@@ -244,14 +237,12 @@ class _Part:
         if len(rows) > _ALL_ROWS:
             rows = np.argsort(evidence, kind="stable")[:_TOP_ROWS]
             title = [f"The {_TOP_ROWS} {'smallest p-values' if by_p else 'highest statistics'}:"]
-        hidden = (
-            {"status"}
-            if "status" in self.result and (self["status"][rows] == "ok").all()
-            else set()
-        )
+        if not len(rows):
+            return []
+        segmented = "truncated" in self.result
+        hidden = {"status"} if segmented or (self["status"][rows] == "ok").all() else set()
         hidden |= {"n_obs"} if self.gridded else set()
         hidden |= {"significant", "first_after"} if "shape" in self.result else set()
-        hidden |= {"n_obs", "status"} if "truncated" in self.result else set()
 
         def text(name: str, value: Any) -> str:
             if pd.isna(value):
@@ -265,14 +256,10 @@ class _Part:
             if name in self.result and name not in hidden
         }
         shown = {name: cells for name, cells in shown.items() if any(cells)}
-        if not len(rows):
-            return []
-        slopes = (
-            [f"Slopes are in {self.units or 'the units of the data'}{self.per}."]
-            if "slope_after" in shown
-            else []
-        )
-        return [*title, pd.DataFrame(shown, self.names(rows)).to_string(), *slopes]
+        units = [f"Steps are in {self.units}."] * bool(self.units and "step" in shown)
+        units += [f"Slopes are in {self.units or 'units'} {self.per}."] * ("slope_after" in shown)
+        table = pd.DataFrame(shown, self.names(rows)).to_string()
+        return [*title, table, *[" ".join(units)] * bool(units)]
 
     def lines(self) -> list[str]:
         """Describe the result as its question calls for."""

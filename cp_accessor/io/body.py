@@ -23,7 +23,6 @@ from .rows import RowForm
 
 _COMMENT_STARTS = np.frombuffer(b"#%!/*'", np.uint8)
 _BLOCK = 16_384  # lines that are scanned at once, to stay in the cache
-_LONGEST_CELL = 30  # lines
 
 
 def _miscounted(marks: Array, edges: Array, expected: int) -> Array | bool:
@@ -71,18 +70,6 @@ def _odd_lines(lines: Lines, layout: Layout) -> Array:
     return np.flatnonzero(odd)
 
 
-def _quoted_run(lines: Lines, layout: Layout, first: int) -> tuple[str, int]:
-    """Join the lines that a quoted cell runs over. Also gives the line after them."""
-    line = lines[first]
-    if line.count('"') % 2 and not COMMENT.match(line.replace('"', "x")):
-        for stop in range(first + 2, min(first + _LONGEST_CELL, len(lines)) + 1):
-            joined = lines.between(first, stop).decode().replace("\n", " ")
-            if joined.count('"') % 2 == 0:
-                whole = len(split(joined, layout.form.separator)) == layout.form.width
-                return (joined, stop) if whole else (line, first + 1)
-    return line, first + 1
-
-
 def _starts_anew(lines: Lines, layout: Layout, gap: int) -> bool:
     """Tell whether the rows after some lines of text are another table."""
     form, first = layout.form, next(iter(layout.sample.values()))
@@ -106,11 +93,9 @@ def _starts_anew(lines: Lines, layout: Layout, gap: int) -> bool:
 
 def _mended(lines: Lines, layout: Layout) -> Iterator[tuple[int, int, list[str] | None]]:
     """Give each odd run of lines with its cells, or with None if it is no row."""
-    form, done, skipped = layout.form, 0, []
+    form, skipped = layout.form, []
     for number in _odd_lines(lines, layout).tolist():
-        if number < done:
-            continue
-        line, done = _quoted_run(lines, layout, number)
+        line, done = lines[number], number + 1
         cells = form.cells(line)
         if form.is_row(line) or not (COMMENT.match(line) or _is_text(line, cells, layout)):
             if any(cells[form.width :]):

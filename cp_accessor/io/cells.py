@@ -47,6 +47,8 @@ def _kind(cell: str) -> str:
     cell = unicodedata.normalize("NFKC", cell).lower()
     if MISSING.fullmatch(cell):
         return BLANK
+    if cell.lstrip("+-") in ("inf", "infinity"):
+        return DATUM
 
     def spelling(word: re.Match[str]) -> str:
         inside = word.start() and _IN_DATUM.fullmatch(word[0])

@@ -28,6 +28,7 @@ _LINK = (
 )
 _STATED = re.compile(rf"{_GAP}\w*+{_LINK}({_CODE})(?! ?(?:%|days|months|years|values|of\b))", re.I)
 _STATED_FIRST = re.compile(rf"({_CODE}){_LINK}{_GAP}", re.I)
+_BY_SIGN = re.compile(rf"{_GAP}.{{0,80}}\bnegative\b|\bnegative\b.{{0,60}}{_GAP}", re.I)
 #: Why the U.S. Geological Survey has no value: ice, a broken gauge, out of season and so on.
 _GAUGE_WORDS = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Mnt", "Rat", "Fld", "Tst")
 _FAR = 2  # standard deviations beyond the nearest other value
@@ -101,6 +102,7 @@ class Codes:
     def mask(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
         """Set the codes in these columns missing, and say which ones the user did not name."""
         sure, likely = (set(), set()) if self.options.keep_codes else self._declared()
+        negative = not self.options.keep_codes and any(map(_BY_SIGN.search, self.remarks))
         given = self.options.missing_numbers
         columns = {name: frame[name].to_numpy() for name in names}
         changed: dict[str, Array] = {}
@@ -120,6 +122,9 @@ class Codes:
                 rest = columns[name][columns[name] != code]
                 if not ((rest < code).any() and (rest > code).any()):
                     blank(name, code)
+            below = columns[name][columns[name] < 0] if negative else ()
+            if len(below) > 1 and np.ptp(below) == 0:
+                blank(name, below[0])
         suspects = {} if self.options.keep_codes else {n: _suspects(v) for n, v in columns.items()}
         counts: Counter[float] = sum(suspects.values(), Counter())
         coded = counts.total() > 1 or bool(self.met)

@@ -84,5 +84,5 @@ def format_of(path: Path) -> str:
                 raise ValueError(f"{path} is a zip archive, but no .xlsx workbook. Unpack it.")
     claimed = _SUFFIXES.get(path.suffix.lower())
     if found is None and claimed:
-        raise ValueError(f"{path} is not a {claimed} file inside; it may be empty or damaged.")
+        raise ValueError(f"{path} is not {claimed} inside; it may be empty or damaged.")
     return found or "text"

@@ -11,6 +11,7 @@ import numpy as np
 from .cells import COMMENT, DATUM, WORD, is_filler, kind, split, uncommented
 from .header import Heading, is_heading
 from .lines import Lines
+from .names import time_labels
 from .options import Options, note
 from .rows import RowForm, find_form, find_separator
 
@@ -67,7 +68,7 @@ def _edge(lines: Lines, form: RowForm, inward: range, *, paired: bool) -> int | 
     lone = None
     for number in inward:
         line = lines[number]
-        if form.is_row(line) and not (form.width > 2 and _YEAR_RANGE.fullmatch(line)):
+        if form.is_row(line):
             run.append(number)
             cells = form.cells(line)
             filled = len(split(line, form.separator)) >= form.width == len(cells)
@@ -78,6 +79,18 @@ def _edge(lines: Lines, form: RowForm, inward: range, *, paired: bool) -> int | 
             lone = run[0] if lone is None and whole else lone
             run, whole = [], False
     return run[0] if run else lone
+
+
+def _is_year_range(lines: Lines, form: RowForm, first: int, stop: int) -> bool:
+    """Tell the first and last year, on top of a table, from a row of a year and one value."""
+    if stop - first < 3 or not _YEAR_RANGE.fullmatch(lines[first]):
+        return False
+    second = next(lines[n] for n in range(first + 1, stop) if form.is_row(lines[n]))
+    ends = [form.cells(line)[0] for line in (second, lines[stop - 1])]
+    years = re.findall(r"\d{4}", lines[first])
+    return years == ends or (
+        len(form.valued) > 11 and (years[0] == ends[0] or form.separator == " ")
+    )
 
 
 def _looks_like_data(line: str, form: RowForm) -> bool:
@@ -127,15 +140,21 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     if form is None or first is None:
         raise ValueError(f"{lines.name} holds no table of numbers.")
     stop = (_edge(lines, form, range(len(lines) - 1, first - 1, -1), paired=False) or first) + 1
-    if form.width == 2 and stop - first > 2 and _YEAR_RANGE.fullmatch(lines[first]):
-        ends = [form.cells(lines[number])[0] for number in (first + 1, stop - 1)]
-        first += form.cells(lines[first]) == ends
+    if _is_year_range(lines, form, first, stop):
+        first = next(n for n in range(first + 1, stop) if form.is_row(lines[n]))
     sample = {n: form.cells(lines[n]) for n in _spread(lines, first, stop) if form.is_row(lines[n])}
     if not sample:
         raise ValueError(f"{lines.name} holds no table of numbers.")
+    # A title with empty cells after it passes for a row without values, above a row of years.
+    valued = [n for n, cells in sample.items() if form.kinds(cells)[DATUM]][:2]
+    if len(valued) == 2 and valued[0] > first and time_labels(sample[valued[0]]):
+        first, sample = valued[0], {n: cells for n, cells in sample.items() if n >= valued[0]}
     heading = Heading(form, [cells[: form.width] for cells in sample.values()])
     names, header = _names(lines, heading, first, options.header)
-    if header == first:
+    if header is not None and header < first:  # a row that a remark parts from the others
+        early = (n for n in range(header + 1, first) if not _YEAR_RANGE.fullmatch(lines[n]))
+        first = next((n for n in early if form.dated and form.is_row(lines[n])), first)
+    elif header == first:
         del sample[first]
         first += 1
     if names and (len(names) > form.width or len(names) < heading.filled):
@@ -143,8 +162,7 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     _tell_left_out(lines, form, range(start, first if header is None else header)[-200:], least=3)
     _tell_left_out(lines, form, range(stop, len(lines))[:200])
     if header is not None:
-        between = range(header + 1, first)
-        _tell_left_out(lines, form, (n for n in between if len(form.valued) > 1))
+        _tell_left_out(lines, form, range(header + 1, first))
     remarks = [
         lines[n] for n in (*range(first)[:2000], *range(stop, len(lines))[:200]) if n != header
     ]

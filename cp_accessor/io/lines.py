@@ -18,6 +18,9 @@ from ..errors import require, unknown
 from .options import note
 
 _PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+#: A row whose quotes all open at the start of a cell and close at its end.
+_QUOTED_ROW = re.compile(rb"""(?:[^"\n]++|(?<![^,;\t| ])"(?:[^"]++|"")*+"(?![^,;\t|\n]))*+(?=\n)""")
+_LONGEST_CELL = 30  # lines
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,6 +88,27 @@ def _as_utf8(raw: bytes, encoding: str | None, name: str) -> bytes:
     return raw.decode(encoding, "replace").encode()
 
 
+def _one_line_a_row(lines: Lines) -> Lines:
+    """Join the lines that a quoted cell runs over. Empty lines after them keep the numbering."""
+    if b'"' not in lines.data:
+        return lines
+    quotes = np.flatnonzero(lines.bytes == ord('"'))
+    pieces, done = [], 0
+    for first in np.flatnonzero(np.diff(np.searchsorted(quotes, lines.starts)) % 2).tolist():
+        ahead = lines.between(first, min(first + _LONGEST_CELL, len(lines)))
+        if first >= done and not ahead.startswith(b"#") and (row := _QUOTED_ROW.match(ahead)):
+            breaks = row[0].count(b"\n")
+            pieces += [
+                lines.between(done, first),
+                row[0].replace(b"\n", b" "),
+                b"\n" * (breaks + 1),
+            ]
+            done = first + breaks + 1
+    return (
+        Lines(b"".join([*pieces, lines.between(done, len(lines))]), lines.name) if done else lines
+    )
+
+
 def text_lines(path: Path, encoding: str | None) -> Lines:
     """Read a text file, whatever its compression, encoding and line ends."""
     raw = path.read_bytes()
@@ -94,7 +118,7 @@ def text_lines(path: Path, encoding: str | None) -> Lines:
     data = _as_utf8(raw, encoding, path.name).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return Lines(data.replace(b"\0", b""), path.name)
+    return _one_line_a_row(Lines(data.replace(b"\0", b""), path.name))
 
 
 def _cell_text(value: Any) -> str:

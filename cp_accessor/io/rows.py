@@ -71,7 +71,9 @@ class RowForm:
         seen, anchor = self.kinds(cells), kind(cells[self.anchor])
         if anchor == BLANK:
             return not self.dated and written == self.width and not seen[WORD]
-        if anchor == WORD or (written != self.width and COMMENT.match(line)):
+        if anchor == WORD:  # unless it is one bad value after the row's keys
+            return bool(self.anchor) and not self.dated and seen[DATUM] > 4 * seen[WORD]
+        if written != self.width and COMMENT.match(line):
             return False
         if written == self.width and self.dated and self.separator != " ":
             return bool(DATED.match(cells[self.anchor])) or not seen[WORD]
