@@ -16,17 +16,20 @@ from samples import assert_same, grid, noise
 import cp_accessor
 
 pytestmark = pytest.mark.xdist_group("cluster")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "protocol": "tcp",
+    "dashboard_address": "127.0.0.1:0",  # None would still take port 8787
+    "scheduler_kwargs": {"dashboard": False},
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 
@@ -77,6 +80,29 @@ def test_tasks_start_no_threads_and_the_graph_is_small(client):
         for c in (32, 2)
     ]
     assert sizes[1] < 1.2 * sizes[0]  # the labels are in it once, not once for each block
+
+
+def test_a_wide_frame_survives_a_lost_worker(client, tmp_path):
+    def fatal(x):
+        if x[0] == frame.iloc[0, -1] and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os._exit(1)
+        return {"statistic": x.sum(), "pvalue": 1.0}
+
+    frame = pd.DataFrame(noise(60, 40))
+    np.testing.assert_allclose(frame.cp.test(fatal, client=client).statistic, frame.sum())
+    assert (tmp_path / "killed").exists()
+
+
+def test_an_adaptive_cluster_with_no_worker_yet():
+    frame = pd.DataFrame(noise(60, 5))
+    with (
+        LocalCluster(n_workers=0, processes=False, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        result = frame[40:].cp.monitor(resume=frame[:40].cp.monitor(30), client=client)
+    assert_same(result, frame.cp.monitor(30))
 
 
 def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):

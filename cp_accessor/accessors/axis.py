@@ -16,6 +16,7 @@ from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from ..execution.sources import Selection
 from ..kernels.compile import Array
+from .columns import decoded
 from .dates import read_text
 
 YEAR_DAYS = {"360_day": 360, "noleap": 365, "all_leap": 366}
@@ -42,6 +43,11 @@ def readable(labels: pd.Index) -> pd.Index:
         raise ValueError(
             f"The time axis has several levels, {list(labels.names)}; name one with time=."
         )
+    labels = (
+        labels.astype(decoded(labels.dtype), copy=False)
+        if isinstance(labels.dtype, pd.ArrowDtype)
+        else labels
+    )
     if isinstance(labels, pd.CategoricalIndex):
         return (
             labels if labels.ordered else readable(pd.Index(np.asarray(labels), name=labels.name))
@@ -92,11 +98,13 @@ def refuse_missing(labels: pd.Index) -> None:
         )
 
 
-def repeated_label(label: object, where: str = "") -> ValueError:
+def repeated_label(label: object, name: object, where: str = "") -> ValueError:
     """Build the error for a label that appears twice."""
+    source = "the index" if name is None else repr(name)
     return ValueError(
-        f"The time label {label} is repeated{where}. For a long table with several series, pass "
-        "the columns that tell them apart as by=; otherwise drop or average the repeats."
+        f"The time label {label} is repeated{where}. Time was taken from {source}; if that is "
+        "wrong, name it with time=. For a long table with several series, pass the columns that "
+        "tell them apart as by=; otherwise drop or average the repeats."
     )
 
 
@@ -113,7 +121,7 @@ class TimeAxis:
         labels = readable(given)
         refuse_missing(labels)
         if not labels.is_unique:
-            raise repeated_label(labels[labels.duplicated()][0])
+            raise repeated_label(labels[labels.duplicated()][0], given.name)
         if labels.is_monotonic_increasing:
             return cls(labels)
         order = slice(None, None, -1) if labels.is_monotonic_decreasing else labels.argsort()

@@ -11,6 +11,7 @@ from pandas.api.types import infer_dtype
 
 from ..errors import unknown
 from ..kernels.compile import Array
+from ..notes import warn
 
 
 def as_list(names: Any) -> list[Any]:
@@ -60,7 +61,11 @@ def numbers(column: pd.Series[Any], what: str) -> Array:
     )
     unread = converted.isna().to_numpy() & values.notna().to_numpy()
     if unread.any():
-        raise ValueError(f"{what} is not numeric: it holds {values.iloc[int(unread.argmax())]!r}.")
+        advice = " To take such values as missing, pass pandas.to_numeric(..., errors='coerce')."
+        raise ValueError(
+            f"{what} is not numeric: it holds {values.iloc[int(unread.argmax())]!r}."
+            + advice * bool(converted.notna().any())
+        )
     refuse_complex(converted.dtype, what)
     return converted.to_numpy(float, na_value=np.nan)
 
@@ -84,13 +89,36 @@ def value_columns(frame: pd.DataFrame, names: Any, reserved: list[int]) -> tuple
 
 
 def _holds_numbers(column: pd.Series[Any]) -> bool:
-    if isinstance(column.dtype, pd.CategoricalDtype):  # codes for classes, even if they are digits
-        return False
+    if _arrow_kind(column.dtype, "decimal"):
+        return True
+    if isinstance(column.dtype, pd.CategoricalDtype) or _arrow_kind(column.dtype, "dictionary"):
+        return False  # codes for classes, even if they are digits
+    what = f"Column {column.name!r}"
     try:
-        numbers(column.iloc[:64], "")  # spares reading a long text column whole
-        return not np.isnan(numbers(column, "")).all()
-    except ValueError:
+        numbers(column.iloc[:64], what)  # spares reading a long text column whole
+        return not np.isnan(numbers(column, what)).all()
+    except ValueError as error:
+        mention_stray_text(column, error)
         return False
+
+
+def mention_stray_text(column: pd.Series[Any], error: ValueError) -> None:
+    """Warn of a column that is left out for a few values such as ``<31`` among its numbers."""
+    sample = column.iloc[:: len(column) // 200 + 1].dropna()
+    if column.dtype.kind in "OSUT" and len(sample):
+        read = pd.to_numeric(sample.astype(object), errors="coerce")
+        if read.notna().mean() > 0.5:
+            warn(f"{error} As it is, it was left out.")
+
+
+def _arrow_kind(dtype: Any, kind: str) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith(kind)
+
+
+def decoded(dtype: Any) -> Any:
+    """Give the type of an Arrow dictionary's values, and any other type as it is."""
+    coded = _arrow_kind(dtype, "dictionary")
+    return pd.ArrowDtype(dtype.pyarrow_dtype.value_type) if coded else dtype
 
 
 def column_arrays(frame: pd.DataFrame, positions: Array) -> list[Array]:

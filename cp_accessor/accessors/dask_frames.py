@@ -11,9 +11,12 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from ..execution.rechunk import has_client
+from ..execution.scratch import scratch_folder
 from ..questions.plan import Layout
 from . import frame_results
-from .columns import value_columns
+from .axis import readable
+from .columns import decoded, value_columns
 from .covariates import split_covariates
 from .panels import find_keys, find_panel
 from .request import Request
@@ -40,13 +43,42 @@ def _ready(part: Any, ready: Ready, columns: Any) -> tuple[Any, Request]:
     request, installs = ready
     for install in installs:
         install()
-    index = part.index
-    if index.name is None and index.dtype.kind == "i" and not index.is_unique and not request.by:
-        part = part.reset_index(drop=True)  # row numbers that start again in each partition
     return part, replace(request, columns=columns)
 
 
-def _result(part: Any, ready: Ready, columns: Any) -> Any:
+def _in_row_order(part: Any, partitions: int) -> Any:
+    """Number the rows afresh if their numbers start again in each of the joined partitions."""
+    restarts = np.count_nonzero(np.diff(part.index) <= 0)
+    return part.reset_index(drop=True) if 0 < restarts < partitions else part
+
+
+def _first_rows(frame: Any) -> pd.DataFrame:
+    """Read the first partition, for what the types alone do not tell."""
+    return frame.partitions[0].compute(scheduler=None if has_client() else "sync").iloc[:64]
+
+
+def _with_time_type(meta: pd.DataFrame, frame: Any, time: Any) -> pd.DataFrame:
+    """Give time labels that are text the type that they will be read as: numbers or dates."""
+    in_column = time is not None and time in meta.columns
+    dtype = (meta[time] if in_column else meta.index).dtype
+    if dtype.kind not in "OU" or meta.index.nlevels > 1 or isinstance(dtype, pd.PeriodDtype):
+        return meta
+    rows = _first_rows(frame)
+    try:
+        labels = readable(pd.Index(rows[time] if in_column else rows.index).dropna())[:0]
+    except ValueError:  # the first few may be ambiguous where the whole is not
+        return meta
+    meta = meta.copy()
+    if in_column:
+        meta[time] = labels
+    else:
+        meta.index = labels
+    return meta
+
+
+def _result(part: Any, ready: Ready, columns: Any, empty: Any = None) -> Any:
+    if empty is not None and not len(part):  # it has no label to tell their type by
+        return empty[0]
     return frame_results.run(*_ready(part, ready, columns), inside_task=True)
 
 
@@ -75,9 +107,13 @@ def run(obj: Any, request: Request) -> Any:
         x for x in split_covariates(request.x) if not isinstance(x, pd.Series | np.ndarray)
     ]
     keys = [name for name in (time, *by, *covariates) if name in empty.columns]
-    chosen, skipped = value_columns(
-        empty, request.columns, [empty.columns.get_loc(name) for name in keys]
-    )
+    coded = {name: decoded(dtype) for name, dtype in empty.dtypes.items() if name in keys}
+    if coded := {name: dtype for name, dtype in coded.items() if dtype != empty[name].dtype}:
+        frame = frame.astype(coded)  # Arrow dictionaries cannot be shuffled or sorted
+    reserved = [empty.columns.get_loc(name) for name in keys]
+    chosen, skipped = value_columns(empty, request.columns, reserved)
+    if skipped and not len(chosen):  # numbers may be held as text
+        chosen, skipped = value_columns(_first_rows(frame), None, reserved)
     names = list(empty.columns[chosen])
     request = replace(request, time=time, by=by or None)
     members = len(names) if request.joint else 1
@@ -89,6 +125,7 @@ def run(obj: Any, request: Request) -> Any:
     if by:
         lone = len(names) == 1 and not isinstance(request.columns, list)
         own = frame[list(dict.fromkeys(keys + names))]
+        scratch_folder()  # for the shuffle
         # New values are few, and must meet the series of the earlier result that have none.
         pieces = [
             (own.shuffle(by) if request.resume is None else own.repartition(npartitions=1), names)
@@ -101,10 +138,17 @@ def run(obj: Any, request: Request) -> Any:
             (frame[list(dict.fromkeys(keys + batch))].repartition(npartitions=1), batch)
             for batch in batches
         ]
+        if time is None and row_numbers and not frame.known_divisions:
+            pieces = [
+                (piece.map_partitions(_in_row_order, frame.npartitions, meta=piece._meta), batch)
+                for piece, batch in pieces
+            ]
     if lone and len(names) == 1:
         pieces = [(pieces[0][0], names[0])]
 
-    meta = _result(pieces[0][0]._meta, (request, []), pieces[0][1]).iloc[:0]
+    meta = _result(
+        _with_time_type(pieces[0][0]._meta, frame, time), (request, []), pieces[0][1]
+    ).iloc[:0]
     meta.attrs |= {"skipped": skipped} if skipped else {}
     if request.settings.correction is not None:  # the family spans the partitions
         answers = [
@@ -114,6 +158,9 @@ def run(obj: Any, request: Request) -> Any:
         ]
         whole = dask.delayed(frame_results.finish)(answers, boxed, skipped)
         return dd.from_delayed([whole], meta, verify_meta=False)
+    blank = dask.delayed([meta], traverse=False) if by and request.resume is None else None
     options = {"meta": meta, "enforce_metadata": False, "clear_divisions": True}
-    parts = [piece.map_partitions(_result, ready, columns, **options) for piece, columns in pieces]
+    parts = [
+        piece.map_partitions(_result, ready, columns, blank, **options) for piece, columns in pieces
+    ]
     return parts[0] if len(parts) == 1 else dd.concat(parts)

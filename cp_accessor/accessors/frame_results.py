@@ -148,6 +148,7 @@ def _column(field: Field, values: Array, labels: pd.Index) -> Any:
     if field.kind in (Kind.LABEL, Kind.STAMP):
         if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu":
             taken = labels.take(np.maximum(values, 0)).to_numpy() if len(labels) else values
+            taken = taken.astype(labels.dtype, copy=False)
             return pd.arrays.IntegerArray(taken, values < 0)
         return labels.array.take(values, allow_fill=True)
     if field.kind is Kind.CODE:

@@ -20,11 +20,12 @@ from ..questions.base import Question
 from . import resuming, saved
 from .axis import TimeAxis, in_utc
 from .clock import clock_for
+from .conventions import time_encoding
 from .grids import Grid, Grids, find_dim, find_grids
 from .request import Request, bind
 from .stamps import Stamper
 
-_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_OF_THE_INPUT = ("bounds", "climatology", "_FillValue", "missing_value")
 
 
 @dataclass(frozen=True)
@@ -69,21 +70,18 @@ class _Labels:
         """Turn positions, or stamps, into ``labels`` or ``years``."""
         if self.stamper is None:
             return take(getattr(self, table), index)
-        dtype = getattr(self, table).dtype
+        dtype = _unstamped(self.stamper, table, None, np.empty(0, complex)).dtype
         dtype = np.dtype("U26") if dtype.kind == "U" else dtype  # other dates may be longer
         return elementwise(partial(_unstamped, self.stamper, table, dtype), index, dtype)
 
     def describe(self, variable: xr.Variable) -> None:
         """Say how a label field is to be read and stored."""
-        dates, dtype = self.axis.dates, self.labels.dtype
+        dates = self.axis.dates
         if isinstance(dates, xr.CFTimeIndex):
             variable.attrs["time_calendar"] = dates.calendar
         elif dates is not None and dates.tz is not None:
             variable.attrs["time_zone"] = f"UTC, from {dates.tz}"
-        if dtype.kind in "mM":
-            units = _UNITS[np.datetime_data(dtype)[0]]
-            units += " since 1970-01-01" if dtype.kind == "M" else ""
-            variable.encoding.update(units=units, dtype="int64", _FillValue=np.iinfo(np.int64).min)
+        variable.encoding = time_encoding(self.labels)
 
 
 def _unstamped(stamper: Stamper, table: str, dtype: Any, stamps: Array) -> Array:
@@ -192,7 +190,7 @@ def run(obj: Grid, request: Request) -> Grid:
             return request.resume.copy()
         request, stamper = resuming.begin(request, axis)
         request = replace(request, record=request.record | resuming.last_stamp(axis))
-        extra, labels = saved.ENTRY, _Labels(TimeAxis(stamper.none()), stamper)
+        extra, labels = saved.ENTRY, _Labels(axis, stamper)
         states = states if request.resume is None else resuming.grid_states(obj, request, grids)
     elif request.form == "changes":
         (most,) = next(field.shape for field in declared.values() if field.shape)
@@ -223,8 +221,10 @@ def run(obj: Grid, request: Request) -> Grid:
         "data": units[0] if len(set(units)) == 1 else None,
         "time": axis.time_unit or obj[grids.dim].attrs.get("units"),
     }
+    placed = {} if grids.mapping is None else {"grid_mapping": grids.mapping}
     for name, variable in variables.items():
         _describe(variable, declared[name], labels, known)
+        variable.attrs |= placed
     if grids.stacked:
         coords["variable"] = xr.Variable(
             ["variable"], np.array([str(name) for name in grids.layers], object)
@@ -248,7 +248,8 @@ def run(obj: Grid, request: Request) -> Grid:
     like = obj if isinstance(obj, xr.DataArray) else max(obj.data_vars.values(), key=np.ndim)
     path = path.transpose(..., *(dim for dim in like.dims if dim in path.dims))
     if grids.stacked:
-        return path.to_dataset("variable").drop_vars("units", errors="ignore")
+        curves = path.to_dataset("variable").drop_vars("units", errors="ignore")
+        return curves.assign({name: v.assign_attrs(placed) for name, v in curves.data_vars.items()})
     return path if isinstance(obj, xr.DataArray) else path.to_dataset()
 
 
@@ -259,7 +260,7 @@ def _storable_labels(axis: TimeAxis, labels: _Labels) -> Any:
 
 
 def _coordinates(obj: Grid, coords: dict[Hashable, xr.Variable]) -> xr.Coordinates:
-    """Build the result's coordinates, without pointers to bounds that it does not hold."""
+    """Build the result's coordinates, without what held only for the input's file."""
     stacked = [
         name
         for name, index in obj.indexes.items()
@@ -269,9 +270,10 @@ def _coordinates(obj: Grid, coords: dict[Hashable, xr.Variable]) -> xr.Coordinat
         name: _even_chunks(v.copy(deep=False)) for name, v in coords.items() if name not in stacked
     }
     for variable in plain.values():
-        variable.attrs.pop("bounds", None)
-        for key in ("bounds", "chunks", "preferred_chunks"):
-            variable.encoding.pop(key, None)
+        variable.attrs = {k: v for k, v in variable.attrs.items() if k not in _OF_THE_INPUT}
+        # Codecs, chunks and packing were those of the input's file, and may not suit the result's.
+        dated = variable.dtype.kind in "mM" and isinstance(variable.data, np.ndarray)
+        variable.encoding = time_encoding(variable.values) | {"_FillValue": None} if dated else {}
     result = xr.Coordinates(plain)
     for dim in (name for name in stacked if name in obj.dims):
         result = result.assign(xr.Coordinates.from_pandas_multiindex(obj.indexes[dim], dim))

@@ -11,15 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import unknown
+from . import conventions
 from .axis import TimeAxis, is_date_like, readable
-from .columns import UnknownNameError, numbers, refuse_complex
+from .columns import UnknownNameError, mention_stray_text, numbers, refuse_complex
 from .covariates import by_position, covariate_name, matching_rows, split_covariates
 from .request import Request
 from .validity import mask_invalid
 
 Grid = xr.DataArray | xr.Dataset
-
-_POINTERS = ("bounds", "climatology", "grid_mapping")  # CF attributes that name a helper variable
 
 
 def find_dim(obj: Grid, dim: Hashable | None) -> Hashable:
@@ -42,6 +41,16 @@ def _is_timelike(coordinate: xr.DataArray) -> bool:
     marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
     dated = coordinate.dtype.kind == "m" or is_date_like(coordinate.to_index())
     return marked or dated or " since " in str(attrs.get("units", ""))
+
+
+def has_series(obj: xr.Dataset, dim: Hashable | None) -> bool:
+    """Tell whether any numeric variable runs along ``dim``, or along one that is plainly time."""
+    timelike = {name for name in obj.dims if name == "time" or _is_timelike(obj[name])}
+    dims, structure = timelike if dim is None else {dim}, conventions.structure(obj)
+    return any(
+        array.dtype.kind in "fiubc" and name not in structure and dims & set(array.dims)
+        for name, array in obj.data_vars.items()
+    )
 
 
 def labels_of(obj: Grid, dim: Hashable) -> pd.Index:
@@ -70,28 +79,18 @@ def _variables(
     obj: xr.Dataset, dim: Hashable, reserved: list[Any]
 ) -> tuple[dict[Hashable, xr.DataArray], list[Any]]:
     """Give the variables to test, and the names of those left out."""
-    helpers = {
-        word.rstrip(":")
-        for variable in obj.variables.values()
-        for pointer in _POINTERS
-        for word in str((variable.encoding | variable.attrs).get(pointer, "")).split()
-    }
-    tested, skipped = {}, []
+    tested, ignored = {}, {*reserved, *conventions.structure(obj)}
     for name, array in obj.data_vars.items():
-        if name in reserved:
-            continue
-        if (
-            dim in array.dims
-            and name not in helpers
-            and not str(name).endswith(("_bnds", "_bounds"))
-        ):
+        if dim in array.dims and name not in ignored:
             refuse_complex(array.dtype, f"Variable {name!r}")
             try:
                 tested[name] = _real(array)
-                continue
-            except ValueError:
-                pass
-        skipped.append(name)
+            except ValueError as error:
+                if array.chunks is None:
+                    mention_stray_text(pd.Series(array.to_numpy().ravel()), error)
+    companions = conventions.companions(obj)
+    tested = {name: array for name, array in tested.items() if name not in companions} or tested
+    skipped = [name for name in obj.data_vars if name not in tested and name not in reserved]
     if not tested:
         raise ValueError(
             f"No numeric variable has the dimension {dim!r}; the variables are "
@@ -146,6 +145,7 @@ class Grids:
     coords: dict[Hashable, xr.Variable]  # those that the result keeps
     stacked: bool  # whether the result has a `variable` dimension
     skipped: list[Any]
+    mapping: str | None  # the CF grid_mapping, whose variables are among the coords
 
 
 def _member_dim(array: xr.DataArray, dim: Hashable, joint: Any) -> Hashable | None:
@@ -190,11 +190,13 @@ def find_grids(obj: Grid, request: Request) -> Grids:
     stacked = isinstance(obj, xr.Dataset)
     if isinstance(obj, xr.Dataset):
         arrays, skipped = _variables(obj, dim, [item for item in items if isinstance(item, str)])
+        mapping, holders = conventions.grid_mapping(obj, [obj[name] for name in arrays])
         if joint == "variable" or (joint is True and len(arrays) > 1):
             joined = xr.Dataset(arrays).to_dataarray("variable")
             arrays, joint, stacked = {None: joined.drop_attrs(deep=False)}, "variable", False
     else:
         arrays, skipped = {obj.name: _real(obj)}, []
+        mapping, holders = conventions.grid_mapping(obj, [obj])
     layers = {
         name: _lay_out(array, covariates, dim, _member_dim(array, dim, joint))
         for name, array in arrays.items()
@@ -206,4 +208,4 @@ def find_grids(obj: Grid, request: Request) -> Grids:
         for name, coordinate in source.coords.items()
         if set(coordinate.dims) <= kept and (source is obj or coordinate.dims)
     }
-    return Grids(dim, axis, layers, coords, stacked, skipped)
+    return Grids(dim, axis, layers, coords | holders, stacked, skipped, mapping)

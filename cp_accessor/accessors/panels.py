@@ -22,6 +22,7 @@ from .columns import (
     as_list,
     column_arrays,
     column_matrix,
+    decoded,
     locate,
     numbers,
     value_columns,
@@ -133,7 +134,8 @@ def _key(frame: pd.DataFrame, name: Hashable, role: str) -> tuple[pd.Index, list
         positions = locate(frame, name)
         if len(positions) > 1:
             raise ValueError(f"{role}={name!r} names {len(positions)} columns; it must name one.")
-        return pd.Index(frame.iloc[:, positions[0]], name=name, tupleize_cols=False), [positions[0]]
+        key = pd.Index(frame.iloc[:, positions[0]], name=name, tupleize_cols=False)
+        return key.astype(decoded(key.dtype), copy=False), [positions[0]]
     if name in frame.index.names or (isinstance(name, int) and name < frame.index.nlevels):
         return frame.index.get_level_values(name), []  # type: ignore[arg-type]
     levels = [level for level in frame.index.names if level is not None]
@@ -283,7 +285,9 @@ def _long(
     if len(rows) < len(slot):
         row = int(pd.Index(slot).duplicated().argmax())
         raise repeated_label(
-            labels[row], " in the group " + ", ".join(f"{k.name}={k[row]}" for k in keys)
+            labels[row],
+            labels.name,
+            " in the group " + ", ".join(f"{k.name}={k[row]}" for k in keys),
         )
     lengths = np.bincount(group, minlength=groups)
     starts = np.cumsum(lengths) - lengths

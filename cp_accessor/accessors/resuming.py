@@ -19,7 +19,7 @@ from .axis import TimeAxis, is_date_like, show_label
 from .grids import Grid, Grids, Layer, find_dim
 from .panels import Panel, Wide, name_in
 from .request import Request
-from .stamps import Stamper, common_type, stamps_of, time_type
+from .stamps import Stamper, common_type, plain_labels, stamps_of, time_type
 
 
 def _monitor(request: Request) -> Monitor:
@@ -36,7 +36,7 @@ def begin(request: Request, axis: TimeAxis, *, whole: bool = True) -> tuple[Requ
         kind = common_type(earlier, kind) if len(axis) else earlier
     stamper = Stamper(axis.labels[:1], kind)
     if request.resume is None and start is not None and whole and len(axis):
-        _check_start(axis, start, stamper)
+        _check_start(TimeAxis(plain_labels(axis.labels)), start, stamper)
     places = {
         name: names
         for name in saved.PLACES
@@ -80,7 +80,7 @@ def _check_labels(
             "that."
         )
     start = _monitor(request).start
-    if start is not None and axis.count_before(start):
+    if start is not None and TimeAxis(plain_labels(axis.labels)).count_before(start):
         raise ValueError(
             f"The label {show_label(axis.labels[0])} lies before start={start!r}. The whole "
             "history must come in the first call; only later values can be resumed."

@@ -91,6 +91,13 @@ def _resuming(method: Function) -> Function:
     @functools.wraps(method)
     def call(self: Any, *args: Any, **kwargs: Any) -> Any:
         given = dict(inspect.signature(method).bind(self, *args, **kwargs).arguments)
+        if given.get("resume") is not None and isinstance(self._obj, xr.DataTree):
+            from ..accessors.trees import on_nodes, result_at
+
+            def resumed(data: xr.Dataset, path: str) -> Any:
+                return call(**given | {"self": data.cp, "resume": result_at(given["resume"], path)})
+
+            return on_nodes(self._obj, given.get("dim"), resumed)
         if given.get("resume") is not None:
             from ..accessors.saved import with_settings_of
 
@@ -103,7 +110,7 @@ def _resuming(method: Function) -> Function:
 class ChangePointAccessor:
     """Did this series change, when, and how sure are we?
 
-    Available as ``.cp`` on Series, DataFrame, DataArray, Dataset and dask.dataframe objects.
+    Available as ``.cp`` on Series, DataFrame, DataArray, Dataset, DataTree and dask.dataframe.
     """
 
     def __init__(self, obj: Any) -> None:
@@ -112,6 +119,11 @@ class ChangePointAccessor:
     def _run(self, task: Any, arguments: dict[str, Any]) -> Any:
         from ..accessors.request import Request
 
+        if isinstance(self._obj, xr.DataTree):
+            from ..accessors.trees import on_nodes
+
+            dim = arguments.get("dim")
+            return on_nodes(self._obj, dim, lambda data, _: type(self)(data)._run(task, arguments))
         request = Request.of(self._obj, task, {k: v for k, v in arguments.items() if k != "self"})
         if isinstance(self._obj, xr.DataArray | xr.Dataset):
             from ..accessors import grid_results

@@ -24,4 +24,5 @@ def attach() -> None:
     pd.api.extensions.register_dataframe_accessor("cp")(ChangePointAccessor)
     xr.register_dataarray_accessor("cp")(ChangePointAccessor)
     xr.register_dataset_accessor("cp")(ChangePointAccessor)
+    xr.register_datatree_accessor("cp")(ChangePointAccessor)
     wrapt.register_post_import_hook(_attach_to_dask, "dask.dataframe")  # its import takes a second

@@ -19,7 +19,8 @@ from .rechunk import series_chunks, whole_series
 Ready = tuple[ArrayWork, Callable[[], None]]
 
 
-def _set_up(work: ArrayWork) -> Ready:
+def set_up(work: ArrayWork) -> Ready:
+    """Do the work that all blocks share."""
     return work, work.job.set_up()
 
 
@@ -61,7 +62,7 @@ def run_lazily(
         arguments += [whole_series(x, matching), (0, *space)]
 
     # The labels, the options and the null travel once, as one task's result.
-    prepared = dask.delayed(_set_up)(
+    prepared = dask.delayed(set_up)(
         dask.delayed(work, name=f"cp-work-{uuid.uuid4().hex}", traverse=False)
     )
     blocks = da.blockwise(

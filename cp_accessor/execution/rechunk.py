@@ -11,19 +11,16 @@ import contextlib
 import itertools
 import math
 import sys
-import tempfile
-import weakref
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
 from ..kernels.compile import Array
+from .scratch import Spilled
 from .sources import as_floats
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -51,7 +48,7 @@ def _even_pieces(size: int, widest: int) -> list[int]:
 def whole_series(array: Any, chunks: Chunks) -> Any:
     """Rechunk an array whose first axis is time."""
     waiting = array.shape[0] * math.prod(map(max, array.chunks[1:])) * array.dtype.itemsize
-    if len(array.chunks[0]) == 1 or waiting <= HELD_BYTES or _has_client():
+    if len(array.chunks[0]) == 1 or waiting <= HELD_BYTES or has_client():
         return array.rechunk(chunks)
     steps, step_bytes = max(array.chunks[0]), waiting // array.shape[0]
     joined = BLOCK_VALUES * array.dtype.itemsize // (steps * step_bytes)
@@ -64,31 +61,12 @@ def whole_series(array: Any, chunks: Chunks) -> Any:
     return _rechunk_on_disk(array, chunks)
 
 
-def _has_client() -> bool:
+def has_client() -> bool:
+    """Tell whether work goes to a dask.distributed cluster."""
     if "distributed" in sys.modules:
         with contextlib.suppress(ValueError):
             return sys.modules["distributed"].default_client() is not None
     return False
-
-
-class Spilled:
-    """A chunk in a temporary file, which goes when dask lets go of this object."""
-
-    def __init__(self, chunk: Array) -> None:
-        chunk = as_floats(chunk)
-        self.shape, self.dtype = chunk.shape, chunk.dtype
-        folder = dask.config.get("temporary-directory", None)
-        with tempfile.NamedTemporaryFile(prefix="cp-accessor-", dir=folder, delete=False) as file:
-            self.path = Path(file.name)
-            weakref.finalize(self, self.path.unlink, missing_ok=True)
-            file.write(np.ascontiguousarray(chunk).data)
-
-    def __getitem__(self, part: Any) -> Array:
-        return np.memmap(self.path, self.dtype, "r", shape=self.shape)[part]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Travel to another process as plain values: it may not see this disk."""
-        return np.asarray, (np.array(self[...]),)
 
 
 def _assemble(shape: tuple[int, ...], parts: list[Any], *pieces: Any) -> Array:
