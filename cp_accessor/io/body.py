@@ -72,7 +72,8 @@ def _odd_lines(lines: Lines, layout: Layout) -> Array:
 
 def _starts_anew(lines: Lines, layout: Layout, gap: int) -> bool:
     """Tell whether the rows after some lines of text are another table."""
-    form, first = layout.form, next(iter(layout.sample.values()))
+    form = layout.form
+    first = form.cells(lines[layout.first])
     rows = (
         next((form.cells(lines[n]) for n in numbers if form.is_row(lines[n])), None)
         for numbers in (range(gap, layout.first - 1, -1)[:200], range(gap, layout.stop)[:200])
