@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from common import Array, after, ar1, arma, gappy, publish, rate, rng, run_parts
+from common import Array, after, ar1, arma, gappy, publish, rate, rng, run_parts, shapes
 
-from cp_accessor import run_test
+from cp_accessor import list_methods, run_test
 
 
 def default() -> None:
@@ -42,6 +42,33 @@ def default() -> None:
         ),
     ]
     publish("default-hard", ["Case", "% significant"], rows)
+
+
+def guard() -> None:
+    """The default test with and without its guard, on changes that are not one step."""
+    noise, sizes = ar1(100, 4000, 0.3), (2, 4, 6, 16)
+    cases = {name: (noise, shape) for name, shape in shapes(100).items()}
+    spiked = noise.copy()
+    spiked[rng.integers(0, 100, (2, 4000)), np.arange(4000)] += rng.choice([-60, 60], (2, 4000))
+    cases["Step, with two 60-sigma spikes"] = spiked, after(100, 50)
+    rows = [
+        [name, *(f"{rate(v):.0f} ({rate(v, guard=False):.0f})" for v in (y + s * x for s in sizes))]
+        for name, (y, x) in cases.items()
+    ]
+    publish("guard", ["% found (without the guard)", *(f"{size} sigma" for size in sizes)], rows)
+
+
+def blind() -> None:
+    """Whether each method's power grows to the full with the size of each shape."""
+    noise, rows, methods = ar1(100, 1000, 0.3), [], list_methods()
+    for name in methods.name[["ar1" in offered for offered in methods.calibrations]]:
+        rows.append([f"`{name}`"])
+        for shape in shapes(100).values():
+            sizes = (2, 4, 8, 16, 64, 1000)
+            power = np.array([rate(noise + s * shape, name, calibration="ar1") for s in sizes])
+            loss = max((np.maximum.accumulate(power) - power).max(), 100 - power[-1])
+            rows[-1].append("yes" if loss <= 3 else "dips" if loss < 30 else "no")
+    publish("blind", ["Power grows to 100%", *shapes(100)], rows)
 
 
 def tail() -> None:
@@ -180,4 +207,4 @@ def intervals() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(default, tail, discoveries, design, marked, special, intervals)
+    run_parts(default, guard, blind, tail, discoveries, design, marked, special, intervals)

@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from cp_accessor.methods import evidence
+from cp_accessor.methods.guard import GUARD
 from cp_accessor.methods.registry import built_in
 from cp_accessor.methods.segment import SEGMENT
 from cp_accessor.nulls import store
@@ -25,10 +26,13 @@ from cp_accessor.threads import available_threads
 
 LENGTHS = (*range(5, 17), 18, 20, 24, 30, 40, 50, 70, 100, 140, 200, 320, 500, 1000, 2000, 4000)
 USUAL = Effort(values=6e7, most=200_000, least=20_000, persistences=14)
+MODERATE = Effort(values=3e7, most=400_000, least=30_000, persistences=14)
 THOROUGH = Effort(values=6e8, most=4_000_000, least=150_000, persistences=14)
 
 #: Lengths on both sides of where a method's trimming, and so its null, takes a jump.
 JUMPS = {
+    "guard": (60, 80),
+    "joint_step_f_slow": (201,),
     "ratio": (25, 26, 31, 35, 36, 41, 45, 46, 51),
     "renyi": (21, 54, 55, 148, 149, 403, 404, 1096, 1097, 2980, 2981, 13000, 36000, 100000),
 }
@@ -53,6 +57,8 @@ def plans() -> list[Plan]:
     default = methods["self_normalized"]
     return [
         plan_for(default, {}, trend),
+        plan_for(default, {}, replace(trend, calibration="iid")),
+        plan_for(GUARD, {}, plain),
         *(plan_for(methods[name], options, plain) for name, options in chosen),
     ]
 
@@ -61,7 +67,8 @@ def build(plan: Plan) -> None:
     """Simulate and write one table."""
     null, method = table_for(plan).null, plan.method
     default = plan.name == "self_normalized" and plan.options.get("kind") != "sup"
-    lengths = sorted({n for n in (*LENGTHS, *JUMPS.get(method.name, ())) if n >= null.shortest})
+    lengths = sorted({n for n in (*LENGTHS, *JUMPS.get(method.key, ())) if n >= null.shortest})
+    lengths = [n for n in lengths if n <= null.reach or null.reach == LENGTHS[-1]]
     null = replace(null, reach=lengths[-1], cost=1)
     specs = [(n, 0) for n in lengths]
     if default:
@@ -70,6 +77,7 @@ def build(plan: Plan) -> None:
     for calibration in ("ar1", "iid"):
         for n, period in specs if calibration in method.calibrations else ():
             effort = THOROUGH if default and n >= 30 and not period else USUAL
+            effort = MODERATE if method.key in ("guard", "joint_step_f_slow") else effort
             if calibration == "iid":
                 effort = replace(
                     effort, most=effort.most // 2, least=8_000 if n > 4000 else effort.least
@@ -112,7 +120,7 @@ if __name__ == "__main__":
     if "classify" in sys.argv[1:] or not sys.argv[1:]:
         build_shapes()
     for each in plans():
-        if each.method.name in sys.argv[1:] or not sys.argv[1:]:
+        if each.method.key in sys.argv[1:] or not sys.argv[1:]:
             started = time.perf_counter()
             build(each)
             print(f"{table_for(each).null.key}: {time.perf_counter() - started:.0f} s", flush=True)

@@ -57,6 +57,20 @@ def after(n: int, k: int) -> Array:
     return (np.arange(n) >= k)[:, None] * 1.0
 
 
+def shapes(n: int) -> dict[str, Array]:
+    """Give changes of several shapes, each of size 1, as columns."""
+    time = np.linspace(0, 1, n)[:, None]
+    return {
+        "Step": after(n, n // 2),
+        "Line": time,
+        "Growth": np.expm1(5 * time) / np.expm1(5),
+        "Two steps": after(n, n // 3) + after(n, 2 * n // 3),
+        "Return": after(n, 2 * n // 3) - after(n, n // 3),
+        "V": np.abs(2 * time - 1),
+        "End": after(n, n - 5),
+    }
+
+
 def rate(values: Array, *args: Any, **kwargs: Any) -> float:
     """Give the percentage of series that a test calls significant."""
     return 100 * float(cp_accessor.run_test(values, *args, rng=0, **kwargs).significant.mean())

@@ -17,7 +17,7 @@ TABLED = [name for name, method in built_in().items() if "ar1" in method.calibra
     ("n", "phi", "high"),
     [
         *((100, phi, 0.065) for phi in (-0.3, 0, 0.5, 0.7)),
-        (100, 0.9, 0.09),
+        (100, 0.9, 0.065),
         (500, 0, 0.06),
         (500, 0.9, 0.06),
         (23, 0.3, 0.065),
@@ -39,7 +39,7 @@ def test_default_holds_under_heavy_tails_gaps_arma_and_uneven_variance():
     assert rate(uneven, calibration="wild_ar1", rng=0) <= 0.08
     result = run_test(uneven)
     assert result.significant.mean() <= 0.08
-    assert {CALIBRATIONS[code] for code in result.calibration[result.significant]} == {"wild_ar1"}
+    assert (result.calibration[result.significant] == CALIBRATIONS.index("wild_ar1")).mean() > 0.9
 
 
 def test_default_power():

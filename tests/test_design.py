@@ -34,12 +34,14 @@ def test_date_and_step_come_from_the_joint_fit(design, gaps):
         y, matrix = column[valid], np.array(terms, float).T[valid]
         k, size, u = literal.joint_fit(y, matrix)
         n, rho = len(y), u[1:] @ u[:-1] / (u @ u)
+        inner = [k for k in range(2, n - 1) if min(k, n - k) >= 0.05 * n]
+        fits = [literal.joint_fit(y, matrix, k) for k in (inner if "trend" in design else [k])]
+        k, size, e = min(fits, key=lambda fit: fit[2] @ fit[2])
         assert (result.position[j], result.step[j], result.lag1[j]) == pytest.approx(
-            (t[valid][k], size, rho)
+            (t[valid][k], size, e[1:] @ e[:-1] / (e @ e))
         )
         expected = literal.self_normalized(literal.residuals(y, matrix))
         if "trend" in design:
-            inner = [k for k in range(2, n - 1) if min(k, n - k) >= 0.05 * n]
             gain = (literal.residuals(y, matrix) ** 2).sum() - min(
                 (literal.joint_fit(y, matrix, k)[2] ** 2).sum() for k in inner
             )

@@ -14,7 +14,7 @@ from ..notes import Notes
 from ..questions.base import Question
 from ..questions.settings import Settings
 from ..series.slab import Clock
-from .axis import YEAR_DAYS, TimeAxis, show_label
+from .axis import YEAR_DAYS, TimeAxis, in_utc, show_label
 from .stamps import plain_labels, stamps_of
 
 _SAME_PHASE = 0.02  # of a year: dates that differ by less are one visit to the cycle
@@ -126,7 +126,7 @@ def seasons_on_grid(axis: TimeAxis, period: int) -> Array | None:
     if whole.min() < 1 or off.max() > 0.4 or np.quantile(off, 0.9) > 0.15:
         return None
     dates = axis.dates
-    working_days = isinstance(dates, pd.DatetimeIndex) and set(dates.weekday) == set(range(5))
+    working_days = isinstance(dates, pd.DatetimeIndex) and set(dates.day_of_week) == set(range(5))
     if working_days and period % 7 and period != 365:
         return None
     return _classes(np.append(0, np.cumsum(whole)) % period)
@@ -137,11 +137,13 @@ def _calendar_cycles(axis: TimeAxis) -> Iterator[Array]:
     if axis.dates is not None:
         field = axis.date_field
         yield field("month")
+        if isinstance(axis.dates, pd.DatetimeIndex):  # a whole day of steps ignores summer time
+            yield in_utc(axis.dates).astype("M8[m]").astype(np.int64) % 1440
         yield field("hour") * 60 + field("minute")
         yield field("month") * 32 + field("day")
         yield field("dayofyear")
         if isinstance(axis.dates, pd.DatetimeIndex):
-            yield np.asarray(axis.dates.weekday)
+            yield np.asarray(axis.dates.day_of_week)
     elif axis.labels.dtype.kind in "iu":  # such as 195012 for a month, or 19504 for a quarter
         yield from (np.asarray(axis.labels) % base for base in (10, 100))
 

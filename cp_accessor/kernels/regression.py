@@ -140,7 +140,8 @@ def regress(
     or at the best split where that is 0. ``gains``, unless empty, gets the fall in the residual
     sum of squares for a step at each split, scaled by ``factor``. The rows of ``out`` get the
     largest such fall clear of the outer 5%, the residual variance (also scaled), the number of
-    seasons met, the least share of variance that a regressor kept, and the absorbed share.
+    seasons met, the least share of variance that a regressor kept, the absorbed share, and the
+    split of that fall.
     """
     length = tiles.shape[1]
     scratch = np.empty((3, length, WIDTH))
@@ -182,14 +183,18 @@ def regress(
         _project(x, basis, valid, classes, aligned, end, tally)
         given, margin = load(split, tile), larger(2.0, 0.05 * n)
         cusum, squares, inner = repeat(0.0), repeat(0.0), repeat(0.0)
-        best, at, size = repeat(-1.0), repeat(1.0), repeat(0.0)
+        best, at, size, inner_at = repeat(-1.0), repeat(1.0), repeat(0.0), margin
         for t in range(end):
             k, value = t + 1.0, load(x, t) * scale
             cusum, squares = cusum + value, squares + value * value
             gain = where(k < n, cusum * cusum * load(inverse, t), -1.0)
             if len(gains):
                 store(gains, tile * length + t, gain)
-            inner = larger(inner, where(k >= margin, where(n - k >= margin, gain, 0.0), 0.0))
+            clear = where(k >= margin, where(n - k >= margin, gain, 0.0), 0.0)
+            inner_at, inner = (
+                where(clear > inner * (1.0 + 1e-12), k, inner_at),
+                larger(inner, clear),
+            )
             gain = where(given == k, np.inf, gain)
             better = gain > best * (1.0 + 1e-12)
             best, at = where(better, gain, best), where(better, k, at)
@@ -204,5 +209,6 @@ def regress(
         store(split, tile, at)
         store(out[0], tile, inner)
         store(out[1], tile, squares / n)
+        store(out[5], tile, inner_at)
         for i in range(3):
             store(out[2 + i], tile, load(design, i))

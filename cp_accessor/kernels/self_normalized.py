@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from .compile import Array, kernel
-from .lanes import WIDTH, add_product, larger, load, longest, prefetch, repeat, store, where
+from .lanes import add_product, larger, load, longest, prefetch, repeat, store, where
 
 
 @kernel
@@ -31,15 +29,15 @@ def _extend(value: Any, weights: Any, mean: Any, moment: Any, energy: Any) -> tu
 
 @kernel
 def squared_ratios(
-    tiles: Array, count: Array, mean: Array, factor: Array, out: Array, curves: Array
+    tiles: Array, count: Array, mean: Array, factor: Array, out: Array, curves: Array, after: Array
 ) -> None:
     """Divide each split's squared CUSUM by the energy of the stretches on either side.
 
     ``out`` gets the sum over splits, the largest term and its split. ``curves``, unless empty,
     gets the terms and the energies in tile layout, each at the last value before its split.
+    ``after`` is a tile of scratch.
     """
     length = tiles.shape[1]
-    after = np.empty((length, WIDTH))
     shared = [_weights(float(j)) for j in range(length + 1)]
     keep = len(curves) > 0
     for tile in range(len(tiles)):

@@ -126,8 +126,8 @@ class Referral:
     chooses: Callable[[Batch, Verdict], Array]
     calibration: str
     method: Method | None = None  # None keeps the statistic
-    #: The share of alpha that it gets beside the verdict so far; with 1 it takes its place.
-    share: float = 1.0
+    #: Its share of alpha beside the verdict so far, by length. Without one it takes its place.
+    share: Callable[[Array], Array] | None = None
     #: What its null has fitted, whatever the call fits.
     trend: bool = False
     seasonal: bool = True
@@ -136,7 +136,7 @@ class Referral:
     @property
     def stands_in(self) -> bool:
         """Whether its statistic takes the place of the method's."""
-        return self.method is not None and self.share == 1
+        return self.method is not None and self.share is None
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,25 @@
 
 A detrended step is a sawtooth, which inflates a self-normaliser as much as the CUSUM. This is
 the largest F for a step in the joint fit, over an AR(1) long-run variance of that fit's residuals.
+Lag 1 misses slow noise, which a long record does show. There the p-value rests on the long-run
+variance of block means instead.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..kernels.compile import Array
-from ..series.batch import Batch
-from .base import Method, Scan
+from ..kernels.lanes import WIDTH
+from ..kernels.outline import block_means
+from ..series.batch import Batch, Levels
+from ..series.design import levels_with_design
+from ..series.outline import LONGEST
+from .base import Method, NullModel, Scan, Verdict
+
+_BLOCKS = 64
 
 _TRENDING = 0.2  # the share of a step that covariates may absorb before the plain null fails
 
@@ -35,11 +45,59 @@ def _joint_step(batch: Batch) -> Scan:
     return Scan(batch.fit.gain / variance, curve=curve)
 
 
-JOINT_STEP = Method(
-    "joint_step_f",
-    _joint_step,
-    detects="one change in the mean beyond a straight line",
-    assumes="AR(1)-like noise",
-    source="",
-    calibrations=("ar1", "iid", "wild", "wild_ar1"),
+def _joint_step_in_slow_noise(batch: Batch) -> Scan:
+    assert batch.fit is not None
+    scan = _joint_step(batch)
+    score, lag1 = scan.statistic, batch.levels.lag1
+    if (long := batch.n > LONGEST).any():
+        variance, slow = _slow_noise(batch)
+        score, lag1 = np.where(long, batch.fit.gain / variance, score), np.where(long, slow, lag1)
+    return replace(scan, score=score, lag1=lag1)
+
+
+def _slow_noise(batch: Batch) -> tuple[Array, Array]:
+    """Give the long-run variance and the lag 1 of the block means of the joint fit's residuals."""
+    assert batch.fit is not None
+    levels, n, size = batch.levels, batch.n, batch.size
+    edges = batch.count[:, None] * np.arange(_BLOCKS + 1) // _BLOCKS
+    tiles = np.empty((len(batch.tiles), _BLOCKS, WIDTH))
+    block_means(batch.fit.tiles, edges, tiles)
+    means = tiles.swapaxes(0, 1).reshape(_BLOCKS, -1)[:, :size] * batch.factor[:size]
+    early = np.clip((levels.split - edges[:size, :-1].T) / np.diff(edges[:size]).T, 0, 1)
+    means -= early * levels.before + (1 - early) * levels.after
+    # Row by row, so that a series' last bits do not depend on the size of its batch.
+    squares = sum(row * row for row in means) * (levels.variance > 0)
+    lag1 = sum(means[:-1] * means[1:]) / np.where(squares > 0, squares, np.inf)
+    spare = 1 - (batch.fit.terms + 1) / n
+    return squares * n / _BLOCKS**2 * (1 + lag1) / (1 - lag1) / spare, lag1
+
+
+def searched_levels(batch: Batch, levels: Levels, where: Array | bool) -> Levels:
+    """Move dates into the range that the statistic searches."""
+    if batch.fit is None:
+        return levels
+    split = batch.fit.inner_split
+    which = np.flatnonzero(where & (levels.split != split) & (batch.n > 0))
+    if not len(which):
+        return levels
+    return levels.amended(which, levels_with_design(batch.select(which), split[which]))
+
+
+class _JointStep(Method):
+    @property
+    def key(self) -> str:
+        return self.name + "_slow" * self.null.coarse
+
+    def levels(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
+        return searched_levels(batch, batch.levels, True)
+
+
+_PLAIN = _JointStep("joint_step_f", _joint_step, calibrations=("iid", "wild", "wild_ar1"))
+_SLOW = replace(
+    _PLAIN, scan=_joint_step_in_slow_noise, calibrations=("ar1",), null=NullModel(coarse=True)
 )
+
+
+def joint_step(calibration: str) -> Method:
+    """Give the statistic as a calibration ranks it."""
+    return _SLOW if calibration == "ar1" else _PLAIN

@@ -6,26 +6,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks import one_of
+from ..checks import flag, one_of
 from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks
 from ..kernels.fluctuation import SUP, fluctuations
 from ..kernels.self_normalized import squared_ratios
-from ..series.batch import Batch
+from ..notes import Notes, warn
+from ..series.batch import Batch, Levels
+from ..series.design import levels_with_design
+from ..status import CALIBRATIONS
+from . import guard
 from .base import EVERY_CALIBRATION, Method, NullModel, Options, Referral, Scan, Verdict, fisher
-from .joint_step import JOINT_STEP, covariates_trend
+from .dating import dated_levels
+from .joint_step import covariates_trend, joint_step, searched_levels
 
 
 def squared_scan(batch: Batch, curves: bool) -> tuple[Array, Array]:
     """Give the sum, the peak and the peak's split of the squared ratios; in tiles, their curves."""
     out = np.empty((3, len(batch.count)))
     tiles = np.empty((2 if curves else 0, *batch.tiles.shape))
-    squared_ratios(batch.tiles, batch.count, batch.mean, batch.factor, out, tiles)
+    scratch = np.empty(batch.tiles.shape[1:])  # numpy asks for huge pages, and numba does not
+    squared_ratios(batch.tiles, batch.count, batch.mean, batch.factor, out, tiles, scratch)
     return out[:, : batch.size], tiles
 
 
 def _self_normalized(
-    batch: Batch, *, kind: str = "integral", estimator: str = "least_squares"
+    batch: Batch, *, kind: str = "integral", estimator: str = "least_squares", guard: bool = True
 ) -> Scan:
     own_date = estimator == "self_normalized" and not batch.purpose.simulated
     if kind == "sup" or own_date:
@@ -77,32 +83,60 @@ def _uneven(batch: Batch, verdict: Verdict) -> Array:
     return uneven & (verdict.pvalue < 0.25)
 
 
+_STAND_INS = [CALIBRATIONS.index(code) for code in ("ar1_trend", "iid_trend")]
+
+
 class _Default(Method):
     """The default test, with all that it does beyond the paper."""
 
     def variant(self, options: Options, trend: bool, calibration: str) -> tuple[Method, Options]:
-        return (JOINT_STEP, {}) if trend else (self, options)
+        if calibration == "red" and not options["guard"]:
+            raise ValueError(
+                "calibration='red' weighs every kind of change at once, so it has no guard to "
+                "turn off. Leave out guard=False."
+            )
+        if not trend:
+            return self, options
+        if unused := [
+            name for name in ("kind", "estimator") if options[name] != self.defaults[name]
+        ]:
+            warn(f"trend=True has its own statistic and date, so {unused[0]}= does not apply.")
+        return joint_step(calibration), {}
 
     def referrals(self, options: Options, calibration: str, driven: bool) -> list[Referral]:
         referrals = []
         if driven and calibration in ("ar1", "iid"):
             code = f"{calibration}_trend"
-            referrals += [Referral(code, covariates_trend, calibration, JOINT_STEP, trend=True)]
+            referrals += [
+                Referral(code, covariates_trend, calibration, joint_step(calibration), trend=True)
+            ]
         if calibration == "ar1":
-            referrals += [Referral("wild_ar1", _uneven, "wild_ar1", resampling=(999, 20180814))]
+            referrals += [Referral("wild_ar1", _uneven, "wild_ar1", resampling=(511, 20180814))]
+            referrals += [guard.REFERRAL] * options["guard"]
         return referrals
+
+    def levels(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
+        if scan.split is not None:
+            return levels_with_design(batch, scan.split)
+        levels = dated_levels(batch, verdict, alpha, lambda part: squared_scan(part, False)[0][2])
+        stood_in = np.isin(verdict.calibration, _STAND_INS) if batch.fit is not None else False
+        return searched_levels(batch, levels, stood_in)
+
+    def notice(self, batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
+        guard.notice_shapes(verdict, alpha, notes)
 
 
 METHODS = (
     _Default(
         "self_normalized",
         _self_normalized,
-        detects="one lasting change in the mean",
-        assumes="short memory; blind to a level that leaves and returns",
+        detects="a change in the mean: a step and, with its guard, a trend or a return",
+        assumes="short memory",
         source="Pešta and Wendler (2018)",
         checks={
             "kind": one_of("integral", "sup"),
             "estimator": one_of("least_squares", "self_normalized"),
+            "guard": flag,
         },
         calibrations=(*EVERY_CALIBRATION, "red"),
         null=NullModel(

@@ -18,6 +18,7 @@ Resample = Callable[[Array, Array], Array]
 
 ROUND = 32  # draws made at a time
 _REMEMBERED_LENGTH = 2000  # up to which the draws are kept for the next slab: 32 MB at most
+_SETTLED = 0.005
 _ENOUGH = 20  # exceedances that settle a p-value, to about a fifth of itself
 
 
@@ -35,11 +36,20 @@ def resampled_pvalues(
     """Give (1 + exceedances) / (1 + draws made) for each score.
 
     With ``tail``, a score above every draw is placed on a Pareto tail fitted to the largest
-    draws, so that its p-value is not held at the resolution of the bootstrap.
+    draws, so that its p-value is not held at the resolution of the bootstrap. Resampling then also
+    stops once that p-value is small enough for any usual alpha.
     """
     exceeded, made = np.zeros((2, len(score)), np.int64)
     largest = np.zeros((len(score), _ENOUGH + 1))
     active = np.arange(len(score))
+
+    def pvalues(which: Array) -> Array:
+        p, top = (1 + exceeded[which]) / (1 + made[which]), largest[which]
+        if not tail:
+            return p
+        spread = np.log(top[:, 1:] / top[:, :1]).mean(axis=1)  # Hill's estimator
+        return np.where(exceeded[which] == 0, p * (score[which] / top[:, -1]) ** (-1 / spread), p)
+
     for start in range(0, draws, ROUND):
         if not len(active):
             break
@@ -49,11 +59,10 @@ def resampled_pvalues(
         running = exceeded[active, None] + np.cumsum(~below, axis=1)
         made[active] += np.minimum((running < _ENOUGH).sum(axis=1) + 1, copies.shape[1])
         exceeded[active] = np.minimum(running[:, -1], _ENOUGH)
+        going = exceeded[active] < _ENOUGH
         if tail:
             largest[active] = np.sort(np.hstack([largest[active], copies]))[:, -_ENOUGH - 1 :]
-        active = active[exceeded[active] < _ENOUGH]
-    p = (1 + exceeded) / (1 + made)
-    if tail:
-        spread = np.log(largest[:, 1:] / largest[:, :1]).mean(axis=1)  # Hill's estimator
-        p = np.where(exceeded == 0, p * (score / largest[:, -1]) ** (-1 / spread), p)
-    return p
+            if start >= 2 * ROUND:
+                going &= pvalues(active) > _SETTLED
+        active = active[going]
+    return pvalues(np.arange(len(score)))

@@ -53,7 +53,7 @@ def fit_node(score: Array, persistence: Array, phi: Array, n: int) -> Node:
     """Fit curves to ``(phi, draw)`` scores and estimates of persistence from AR(1) series."""
     y = np.nan_to_num(heights(score), nan=-50.0, posinf=50.0, neginf=-50.0)
     start, stop = np.quantile(persistence[0], 0.02), np.quantile(persistence[-1], 0.98)
-    spacing = max(stop - start, 1e-3) / (KNOTS - 1)
+    spacing = max((stop - start) / (KNOTS - 1), 1e-3)
     place = np.clip((persistence - start) / spacing, 0, KNOTS - 1 - 1e-9)
     independent = n * (1 - phi) / (1 + phi)
     importance = independent**2 / (independent**2 + _FEW**2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -79,27 +80,26 @@ class Judge:
         for look in self.looks:
             referral = look.referral
             groups = np.flatnonzero(tested & referral.chooses(batch, verdict))
-            if referral.share < 1:
-                p = np.where(
-                    tested, any_of(verdict.pvalue, 1 / (1 - referral.share)), verdict.pvalue
-                )
+            share = referral.share and referral.share(batch.n[: batch.groups])
+            if share is not None:
+                p = np.where(tested, any_of(verdict.pvalue, 1 / (1 - share)), verdict.pvalue)
                 verdict = replace(verdict, pvalue=p)
             if len(groups):
-                verdict = _amended(verdict, referral, groups, *look(batch, scan, groups))
+                verdict = _amended(verdict, referral, share, groups, *look(batch, scan, groups))
                 tested = _put(tested, groups, not referral.stands_in)
         return replace(verdict, pvalue=np.clip(verdict.pvalue, SMALLEST_P, 1.0))
 
 
 def _amended(
-    verdict: Verdict, referral: Referral, groups: Array, scan: Scan | None, p: Array
+    verdict: Verdict, referral: Referral, share: Any, groups: Array, scan: Scan | None, p: Array
 ) -> Verdict:
     statistic, findings = verdict.statistic, dict(verdict.findings)
     if scan is not None:
         nothing = np.full(len(statistic), np.nan)
         findings |= {name: _put(nothing, groups, new) for name, new in scan.extras.items()}
         statistic = _put(statistic, groups, scan.statistic) if referral.stands_in else statistic
-    if referral.share < 1:  # the smaller of two p-values, each held to its share of alpha
-        p = any_of(p, 1 / referral.share)
+    if share is not None:  # the smaller of two p-values, each held to its share of alpha
+        p = any_of(p, 1 / share[groups])
         smaller = p < verdict.pvalue[groups]
         groups, p = groups[smaller], p[smaller]
     codes = _put(verdict.calibration, groups, CALIBRATIONS.index(referral.code))

@@ -28,8 +28,17 @@ class Levels:
     before: Array
     after: Array
     variance: Array  # of the residuals; exactly 0 for a noiseless step
-    correlations: Array  # (lag - 1, series), of the residuals
     unevenness: Array  # how far the residuals' variance is from steady, from 0 to 1
+    farthest: Array  # the largest squared residual
+    swing: Array  # the range of the series' centred partial sums
+    correlations: Array  # (lag - 1, series), of the residuals
+
+    def amended(self, which: Array, others: Levels) -> Levels:
+        """Put other levels in place of those of some series."""
+        arrays = {name: array.copy() for name, array in vars(self).items()}
+        for name, array in arrays.items():
+            array[..., which] = getattr(others, name)
+        return Levels(**arrays)
 
     @property
     def lag1(self) -> Array:
@@ -81,6 +90,7 @@ class JointFit:
     tiles: Array  # the series less the design's terms; the step is left in
     split: Array
     gain: Array  # the largest fall in the residual sum of squares clear of the outer 5%
+    inner_split: Array  # where that is
     gains: Array  # that fall at every split, in tile layout, if a curve is wanted
     terms: Array  # how many coefficients the design has
     absorbed: Array  # the share of a step that the regressors can mimic
@@ -200,10 +210,9 @@ class Batch:
         """Fit the two levels at given splits, or at the best ones."""
         at = self.padded(split)
         tiles = self.tiles if self.fit is None else self.fit.tiles
-        out = np.empty((8, len(at)))
-        fit_levels(tiles, self.count, self.mean, self.factor, at, out[:4], out[4:])
-        (before, after, variance, unevenness), correlations = np.split(out[:, : self.size], 2)
-        return Levels(at[: self.size], before, after, variance, correlations, unevenness)
+        out, scratch = np.empty((10, len(at))), np.empty((tiles.shape[1] // 4 + 1, WIDTH))
+        fit_levels(tiles, self.count, self.mean, self.factor, at, out[:6], out[6:], scratch)
+        return Levels(at[: self.size], *out[:6, : self.size], out[6:, : self.size])  # type: ignore[call-arg]
 
     def padded(self, split: Array | None) -> Array:
         """Pad splits to whole tiles; 0 leaves the choice to the kernel."""

@@ -18,16 +18,18 @@ _CLEAR_STEP = 20.0
 
 def regress(batch: Batch, design: Design, tiles: Array, split: Array | None = None) -> JointFit:
     """Turn ``tiles`` into residuals, and fit the design with a step at ``split`` or the best."""
-    joint, out = np.empty_like(tiles), np.empty((5, len(batch.count)))
+    joint, out = np.empty_like(tiles), np.empty((6, len(batch.count)))
     gains = np.empty(tiles.shape if batch.purpose.curve else (0, 1, WIDTH))
     at, exogenous = batch.padded(split), len(design.regressors) - design.lags
     regression.regress(
         tiles, batch.count, batch.mean, batch.factor, batch.origin, batch.gappy,
         design.seasons, design.regressors, exogenous, at, joint, gains, out,
     )  # fmt: skip
-    gain, variance, seasons, kept, absorbed = out[:, : batch.size]
+    gain, variance, seasons, kept, absorbed, clear = out[:, : batch.size]
     terms, absorbed = seasons + len(design.regressors), absorbed - exogenous / batch.n
-    return JointFit(joint, at, gain, gains, terms, absorbed, seasons, kept, variance)
+    return JointFit(
+        joint, at, gain, clear.astype(np.int64), gains, terms, absorbed, seasons, kept, variance
+    )
 
 
 def remove_design(batch: Batch, design: Design, covariates: str) -> Batch:
