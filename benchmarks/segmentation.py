@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 import json
+import time
+import timeit
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 import ruptures
 import xarray as xr
-from common import ROOT, UPDATE, Array, after, ar1, publish, rng, run_parts, seconds
+from common import ROOT, Array, after, ar1, publish, rng, run_parts
 from scipy.signal import detrend
 from skchange.detectors import PELT, SeededBinarySegmentation
 
@@ -146,7 +148,7 @@ def pieces() -> None:
         near = abs(result.position[:, : len(places)] - list(places)) <= len(values) / 15
         return 100 * float((near.all("change") & (result.n_changes == len(places))).mean())
 
-    cases, columns = list(itertools.product((100, 300), (0, 0.3, 0.6))), []
+    cases, columns = list(itertools.product((100, 300), (0, 0.3, 0.6, 0.9))), []
     for n, phi in cases:
         t, noise = np.arange(n)[:, None] / n, ar1(n, 2000, phi)
         rates = {
@@ -201,6 +203,11 @@ def annotated() -> None:
     )
 
 
+def seconds(work: Callable[[], Any]) -> float:
+    """Give the least processor time of a few runs, over all threads."""
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=3))
+
+
 def speed() -> None:
     """Time for each series against ruptures, and growth with the length."""
     values = ar1(500, 10_000, 0.3) + 2 * after(500, 200) * (np.arange(10_000) % 2)
@@ -225,21 +232,6 @@ def speed() -> None:
     publish("segment-speed", ["`segment`", ""], rows)
 
 
-def picture() -> None:
-    """Draw the manual's picture."""
-    import matplotlib.pyplot as plt
-    from statsmodels.datasets import macrodata, nile
-
-    flow = nile.load_pandas().data.astype({"year": int}).set_index("year").volume
-    rate = macrodata.load_pandas().data.tbilrate.rename("Treasury bill rate, %")
-    rate.index = pd.date_range("1959", periods=len(rate), freq="QS")
-    figure, axes = plt.subplots(2, figsize=(8, 5.5), layout="constrained")
-    flow.rename("Nile at Aswan").cp.plot(segment=True, ax=axes[0])
-    rate.cp.plot(segment=True, kind="slope", ax=axes[1])
-    if UPDATE:
-        figure.savefig(ROOT / "docs" / "images" / "segment.png", dpi=90)
-
-
 if __name__ == "__main__":
     run_parts(
         false_alarms,
@@ -250,5 +242,4 @@ if __name__ == "__main__":
         pieces,
         annotated,
         speed,
-        picture,
     )

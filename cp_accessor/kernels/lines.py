@@ -31,6 +31,11 @@ def _line(sums: Sums, at: float) -> tuple[float, float, float]:
     )
 
 
+@kernel
+def _with(sums: Sums, at: float, value: float) -> Sums:
+    return sums[0] + 1.0, sums[1] + at, sums[2] + at * at, sums[3] + value, sums[4] + at * value
+
+
 @summing_kernel
 def _sums(y: Array, t: Array, origin: float, beyond: Array) -> Sums:
     """Sum up a piece, with the ``(weight, total)`` of what lies beyond its end at ``origin``."""
@@ -103,32 +108,16 @@ def _move(
 ) -> None:
     """Put cut i where it fits best between its neighbours, as a jump if that gains ``toll``."""
     start, stop = cuts[i - 1], cuts[i + 1]
-    origin, weight, total = t[stop - 1], sides[1, i + 1, 0], sides[1, i + 1, 1]
-    u = uu = uy = 0.0
+    origin, sums = t[stop - 1], (sides[1, i + 1, 0], 0.0, 0.0, sides[1, i + 1, 1], 0.0)
     for k in range(stop - 1, start + margin - 1, -1):
-        away = t[k] - origin
-        weight, u, uu, total, uy = (
-            weight + 1.0,
-            u + away,
-            uu + away**2,
-            total + y[k],
-            uy + away * y[k],
-        )
-        work[k, 0], work[k, 1], work[k, 2] = _line((weight, u, uu, total, uy), t[k - 1] - origin)
-    origin, weight, total = t[max(start - 1, 0)], sides[0, i - 1, 0], sides[0, i - 1, 1]
-    u = uu = uy = 0.0
+        sums = _with(sums, t[k] - origin, y[k])
+        work[k, 0], work[k, 1], work[k, 2] = _line(sums, t[k - 1] - origin)
+    origin, sums = t[max(start - 1, 0)], (sides[0, i - 1, 0], 0.0, 0.0, sides[0, i - 1, 1], 0.0)
     best = -np.inf
     for k in range(start, stop - margin):
-        away = t[k] - origin
-        weight, u, uu, total, uy = (
-            weight + 1.0,
-            u + away,
-            uu + away**2,
-            total + y[k],
-            uy + away * y[k],
-        )
+        sums = _with(sums, t[k] - origin, y[k])
         if k + 1 - start >= margin:
-            value, variance, explained = _line((weight, u, uu, total, uy), away)
+            value, variance, explained = _line(sums, t[k] - origin)
             joining = (value - work[k + 1, 0]) ** 2 / (variance + work[k + 1, 1])
             explained += work[k + 1, 2] - min(joining, toll)
             if explained > best + 1e-13 * abs(explained):  # within rounding, the first of a tie
