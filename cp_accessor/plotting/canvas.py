@@ -198,7 +198,12 @@ def _projected_coasts(ax: Any) -> None:
         points = ax.projection.transform_points(Geodetic(), lon, lat)
         return points[:, 0], points[:, 1]
 
-    draw_coasts(ax, project, 1 if np.ptp(ax.projection.x_limits) < 361 else _METRES_PER_DEGREE)
+    draw_coasts(ax, project, _per_degree(ax))
+
+
+def _per_degree(ax: Any) -> float:
+    """Give about how many of a projection's units make a degree."""
+    return 1 if np.ptp(ax.projection.x_limits) < 361 else _METRES_PER_DEGREE
 
 
 def graticule(ax: Any) -> None:
@@ -206,9 +211,10 @@ def graticule(ax: Any) -> None:
     from cartopy.mpl.ticker import LatitudeLocator, LongitudeLocator
 
     small = {"fontsize": "small"}
+    narrow = np.ptp(ax.get_xlim()) < 2 * _per_degree(ax)  # so that its labels are long
     ax.gridlines(
         draw_labels={"bottom": "x", "left": "y", "geo": "y"},
-        xlocs=LongitudeLocator(nbins=6),
+        xlocs=LongitudeLocator(nbins=3 if narrow else 6),
         ylocs=LatitudeLocator(nbins=6),
         x_inline=False,
         y_inline=False,
