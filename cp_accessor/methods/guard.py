@@ -28,6 +28,8 @@ _TERMS = np.array([1, 2, 4, 3, 2, 2, 3])[:, None]
 _SHORTEST = np.array([0, 0, 12, 12, 0, 0, 12])[:, None]
 _HIDDEN = 26.0  # caps the ratio at so many times the variance explained over that left
 _EVEN = 1.25  # what the local variance reaches by chance
+_PLAIN_STEP = 0.005  # a step that fits, and has so small a p-value, needs no second look
+_SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 6.0  # by which another shape must beat one step before we say so
 
 
@@ -88,18 +90,14 @@ _NULL = NullModel(
 GUARD = Method("guard", _guard, calibrations=("ar1",), null=_NULL)
 
 
-def worth_a_look(batch: Batch, _verdict: object = None) -> Array:
+def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
     """Choose, from the fit of two levels alone, the series that the guard could find changed."""
     levels, n = batch.levels, batch.n
     noise = levels.long_run_variance
     gain = (levels.after - levels.before) ** 2 * levels.split * (n - levels.split) / n
-    independent = n * (1 - levels.lag1) / (1 + levels.lag1)
-    return (
-        (levels.swing**2 > 3.8 * n * noise)
-        | (gain > 14 * noise)
-        | (independent < np.minimum(0.45 * n, 30))
-        | is_spiky(levels, n)
-    )
+    moved = (levels.swing**2 > 3.8 * n * noise) | (gain > 14 * noise)
+    misfit = n * (1 - levels.lag1) / (1 + levels.lag1) < np.minimum(0.45 * n, 30)
+    return (moved & (verdict.pvalue > _PLAIN_STEP)) | misfit | is_spiky(levels, n)
 
 
 def is_spiky(levels: Levels, n: Array) -> Array:
@@ -127,11 +125,14 @@ _REPEATED = Tally(
 )
 
 
-def notice_shapes(verdict: Verdict, alpha: float, notes: Notes) -> None:
+def notice_shapes(batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
     """Count the significant series that one step describes badly."""
-    significant = verdict.pvalue <= alpha
-    clear = significant & (verdict.findings.get("lead", 0) > _CLEARLY)
-    shape = np.asarray(verdict.findings.get("shape", 0))
-    by_chance = alpha / 2 * np.isfinite(verdict.pvalue).sum()  # false alarms have shapes too
+    changed = np.flatnonzero(verdict.pvalue <= alpha)
+    # False alarms have shapes too, so the changes must outnumber them.
+    beyond_chance = len(changed) - min(2 * alpha, 0.5) * np.isfinite(verdict.pvalue).sum()
+    shape = np.full(1, np.nan)
+    if beyond_chance > 0:
+        found = _guard(batch.select(changed[:: -(-len(changed) // _SAMPLE)])).extras
+        shape = np.where(found["lead"] > _CLEARLY, found["shape"], np.nan)
     for tally, fits in (_GRADUAL, shape < shapes.STEP), (_REPEATED, shape == shapes.TWO_STEPS):
-        notes.count(tally, (clear & fits).sum() - by_chance, significant.sum())
+        notes.count(tally, fits.mean() * max(beyond_chance, 0), len(changed))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -86,8 +87,30 @@ def _uneven(batch: Batch, verdict: Verdict) -> Array:
 _STAND_INS = [CALIBRATIONS.index(code) for code in ("ar1_trend", "iid_trend")]
 
 
-class _Default(Method):
-    """The default test, with all that it does beyond the paper."""
+class _Plain(Method):
+    """The paper's test, with the nulls that a trend or an uneven variance calls for."""
+
+    def referrals(self, options: Options, calibration: str, driven: bool) -> list[Referral]:
+        referrals = []
+        if driven and calibration in ("ar1", "iid"):
+            code, stand_in = f"{calibration}_trend", joint_step(calibration)
+            referrals += [Referral(code, covariates_trend, calibration, stand_in, trend=True)]
+        if calibration == "ar1":
+            referrals += [Referral("wild_ar1", _uneven, "wild_ar1", resampling=(511, 20180814))]
+        return referrals
+
+    def levels(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
+        if scan.split is not None:
+            return levels_with_design(batch, scan.split)
+        stood_in = batch.fit is not None and np.isin(verdict.calibration, _STAND_INS)
+        return searched_levels(batch, self.least_squares(batch, verdict, alpha), stood_in)
+
+    def least_squares(self, batch: Batch, verdict: Verdict, alpha: float) -> Levels:
+        return batch.levels
+
+
+class _Guarded(_Plain):
+    """The default test: the paper's, with a second look, and a date that goes with the p-value."""
 
     def variant(self, options: Options, trend: bool, calibration: str) -> tuple[Method, Options]:
         if calibration == "red" and not options["guard"]:
@@ -96,56 +119,46 @@ class _Default(Method):
                 "turn off. Leave out guard=False."
             )
         if not trend:
-            return self, options
-        if unused := [
-            name for name in ("kind", "estimator") if options[name] != self.defaults[name]
-        ]:
-            warn(f"trend=True has its own statistic and date, so {unused[0]}= does not apply.")
+            guarded = options["guard"] and calibration in ("ar1", "wild_ar1", "red")
+            return (self, options) if guarded else (_Plain(**_RECORD), options | {"guard": False})
+        for name in ("kind", "estimator"):
+            if options[name] != self.defaults[name]:
+                warn(f"trend=True has its own statistic and date, so {name}= does not apply.")
         return joint_step(calibration), {}
 
     def referrals(self, options: Options, calibration: str, driven: bool) -> list[Referral]:
-        referrals = []
-        if driven and calibration in ("ar1", "iid"):
-            code = f"{calibration}_trend"
-            referrals += [
-                Referral(code, covariates_trend, calibration, joint_step(calibration), trend=True)
-            ]
-        if calibration == "ar1":
-            referrals += [Referral("wild_ar1", _uneven, "wild_ar1", resampling=(511, 20180814))]
-            referrals += [guard.REFERRAL] * options["guard"]
-        return referrals
+        second_look = [] if calibration == "red" else [guard.REFERRAL]
+        return super().referrals(options, calibration, driven) + second_look
 
-    def levels(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
-        if scan.split is not None:
-            return levels_with_design(batch, scan.split)
-        levels = dated_levels(batch, verdict, alpha, lambda part: squared_scan(part, False)[0][2])
-        stood_in = np.isin(verdict.calibration, _STAND_INS) if batch.fit is not None else False
-        return searched_levels(batch, levels, stood_in)
+    def least_squares(self, batch: Batch, verdict: Verdict, alpha: float) -> Levels:
+        return dated_levels(batch, verdict, alpha, lambda part: squared_scan(part, False)[0][2])
 
     def notice(self, batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
-        guard.notice_shapes(verdict, alpha, notes)
+        guard.notice_shapes(batch, verdict, alpha, notes)
 
+
+_RECORD: dict[str, Any] = {
+    "name": "self_normalized",
+    "scan": _self_normalized,
+    "detects": "a change in the mean: a step and, with its guard, a trend or a return",
+    "assumes": "short memory",
+    "source": "Pešta and Wendler (2018)",
+    "checks": {
+        "kind": one_of("integral", "sup"),
+        "estimator": one_of("least_squares", "self_normalized"),
+        "guard": flag,
+    },
+    "calibrations": (*EVERY_CALIBRATION, "red"),
+    "null": NullModel(
+        limit_length=1000,  # as in the paper's Table 1
+        options=lambda options: {"kind": options["kind"]},
+        persistence=_persistence,
+    ),
+    "cost": lambda o: 1 if (o["kind"], o["estimator"]) == ("integral", "least_squares") else 4,
+}
 
 METHODS = (
-    _Default(
-        "self_normalized",
-        _self_normalized,
-        detects="a change in the mean: a step and, with its guard, a trend or a return",
-        assumes="short memory",
-        source="Pešta and Wendler (2018)",
-        checks={
-            "kind": one_of("integral", "sup"),
-            "estimator": one_of("least_squares", "self_normalized"),
-            "guard": flag,
-        },
-        calibrations=(*EVERY_CALIBRATION, "red"),
-        null=NullModel(
-            limit_length=1000,  # as in the paper's Table 1
-            options=lambda options: {"kind": options["kind"]},
-            persistence=_persistence,
-        ),
-        cost=lambda o: 1 if (o["kind"], o["estimator"]) == ("integral", "least_squares") else 4,
-    ),
+    _Guarded(**_RECORD),
     Method(
         "shao_zhang",
         _shao_zhang,
