@@ -54,7 +54,7 @@ def shapes() -> None:
         **{f"A step of {size}": size * after(100, 50) for size in (2, 3)},
         "A step of 3 in the middle half": 3
         * (np.arange(100)[:, None] >= rng.integers(25, 76, base.shape[1])),
-        "A hinge that reaches 8": 8 * HINGE,
+        **{f"A hinge that reaches {size}": size * HINGE for size in (2, 4, 8)},
         "A parabola that reaches 8": 8 * T**2,
         "Exponential growth to 30": 30 * np.exp(4 * T - 4),
         "A line of 6 and a step of 4": 6 * T + 4 * after(100, 50),

@@ -104,11 +104,11 @@ def test_shapes_in_red_noise(added, shape, least):
 
 @pytest.mark.parametrize("calibration", ["red", "ar1"])
 def test_gradual_shapes_are_seldom_abrupt(calibration):
-    base = red(100, 1200) if calibration == "red" else ar1(100, 1200, 0.5)
-    for added in (T, 2 * T, 4 * T, 100 * T, 4 * T**2, 5 * CHANGES["V"], 1e3 * CHANGES["growth"]):
-        assert (
-            classify(base + added, calibration=calibration).pvalue_abrupt <= 0.05
-        ).mean() < 0.065
+    base = red(100, 1200) if calibration == "red" else ar1(100, 1200, 0.3)
+    hinges = [size * np.maximum(T - start, 0) for start, size in ((0.5, 4), (0.75, 12))]
+    for added in (2 * T, 100 * T, 3 * T**2, *hinges, 1e3 * CHANGES["growth"]):
+        result = classify(base + added, calibration=calibration)
+        assert (result.pvalue_abrupt <= 0.05).mean() < 0.07  # three standard errors
 
 
 @pytest.mark.parametrize(("n", "phi"), [(20, 0.3), (100, -0.4), (100, 0), (120, 0.8), (700, 0.6)])

@@ -65,6 +65,7 @@ _COSTS = {
 }
 _PARAMETERS, _HANDICAPS = np.array([_COSTS[fit] for fit in range(FITS)]).T[..., None]
 _BRIEF = 1.5  # weighs the further handicap of a brief stretch, which noise mimics most often
+_ALIGNED = 5.0  # weighs the handicap of a jump in blocks, which were laid out to suit it
 NEGLIGIBLE = -50.0  # a smaller exponent changes no sum, and is slow to work out
 
 GRADUAL = [LINE, PARABOLA, HINGE, CURVE, BENDS]
@@ -155,6 +156,7 @@ class Evidence:
         each *= np.exp(np.maximum(top - _HANDICAPS - support.max(axis=0), NEGLIGIBLE))
         weights, fast = each.sum(axis=1), np.arctanh([fits.noise.fast for fits in every])
         persistence = (fast[:, None] * weights).sum(axis=0) / weights.sum(axis=0)
+        support[ABRUPT] -= _ALIGNED * (1 - 1 / outline.width) / np.sqrt(n)
         return cls(calibration, support, dates, pairs, persistence, length)
 
     def best(self, fits: list[int]) -> Array:
@@ -163,7 +165,9 @@ class Evidence:
 
     def odds(self, claim: Claim) -> Array:
         """Give the logarithm of the odds for a claim."""
-        return _total(self.support[list(claim.fits)]) - _total(self.support[list(claim.rivals)])
+        support = self.support.copy()
+        support[[HINGE, BROKEN]] += claim.leeway
+        return _total(support[list(claim.fits)]) - _total(support[list(claim.rivals)])
 
     def pvalues(self, claim: Claim, size: int) -> Array:
         """Give the first ``size`` series' chance of such odds for a claim that is false."""
@@ -186,13 +190,13 @@ class Claim(NamedTuple):
     name: str
     fits: tuple[int, ...]
     rivals: tuple[int, ...]
-    #: The slope under which it is hardest to refuse, in standard errors.
-    tilt: float = 0.0
+    #: What is taken off the handicap of fits with a hinge.
+    leeway: float = 0.0
 
 
 ANY_CHANGE = Claim("any_change", (*GRADUAL, *ABRUPT), (FLAT,))
 BEYOND_LINE = Claim("beyond_line", (TILTED_STEP, BROKEN, TILTED_JUMPS, *GRADUAL[1:]), (LINE,))
-ABRUPT_CHANGE = Claim("abrupt_change", tuple(ABRUPT), tuple(GRADUAL), tilt=1.5)
+ABRUPT_CHANGE = Claim("abrupt_change", tuple(ABRUPT), tuple(GRADUAL), leeway=1.5)
 STEP_ALONE = Claim("step_alone", (STEP,), tuple(GRADUAL))
 
 #: The claims that have p-values, with their calibrations.
@@ -200,19 +204,23 @@ TABLES = [(BEYOND_LINE, "red"), *product((ANY_CHANGE, ABRUPT_CHANGE), NOISES)]
 
 
 @dataclass(frozen=True)
-class _Tilted:
-    """A noise around a line."""
+class _Bent:
+    """A noise around the gradual shape that passes for a jump most often.
+
+    Of lines, parabolas and hinges of any size, that is a hinge a little before the middle which
+    rises by two standard deviations, or by less where that would be plain to see.
+    """
 
     noise: noises.Noise
-    tilt: float
 
     @property
     def phi(self) -> float:
         return self.noise.phi
 
     def draw(self, rng: np.random.Generator, n: int, m: int) -> Array:
-        error = np.sqrt(12 / max(n * (1 - self.phi) / (1 + self.phi), 6))
-        return self.noise.draw(rng, n, m) + np.linspace(0, self.tilt * error, n)[:, None]
+        error = np.sqrt(12 / n * (1 + self.phi) / (1 - self.phi))  # of a line's rise
+        hinge = np.interp(np.linspace(0, 1, n), [0.4, 1], [0, min(2.1, 4.5 * error)])
+        return self.noise.draw(rng, n, m) + hinge[:, None]
 
 
 def _simulated(claim: Claim, calibration: str, noise: Array, _period: int) -> tuple[Array, Array]:
@@ -227,9 +235,9 @@ def _simulated(claim: Claim, calibration: str, noise: Array, _period: int) -> tu
 def table_of(claim: Claim, calibration: str) -> Table:
     """Give the null of a claim. No outline is longer than its shipped nodes reach."""
 
-    def family(n: int, members: int) -> list[_Tilted]:
+    def family(n: int, members: int) -> list[noises.Noise]:
         plain = red_family if calibration == "red" else noises.ar1_family
-        return [_Tilted(noise, claim.tilt) for noise in plain(n, members)]
+        return [_Bent(each) if claim is ABRUPT_CHANGE else each for each in plain(n, members)]
 
     evaluate = partial(_simulated, claim, calibration)
     null = Null(f"{claim.name}({calibration})", evaluate, {calibration: family}, SHORTEST, LONGEST)
