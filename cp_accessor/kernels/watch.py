@@ -4,7 +4,7 @@ All that is known of a series is one column of numbers, its *state*; tiles hold 
 The rows named here are those of the stored format (docs/saved-results.md), so neither their
 order nor their meaning may change within a version of it.
 
-A *stretch* is a run of recent values, kept as sums. Each of Page's (1954) charts chooses the
+A *stretch* is a run of recent values, kept as sums. Each of the CUSUM charts chooses the
 stretch that best fits a shift of one size and sign. The evidence of a stretch is its summed
 score over the standard error of that sum, which includes the error of the history's fit.
 """
