@@ -137,13 +137,15 @@ def test_resuming_stays_lazy(tmp_path):
         assert_same(result.compute(), both.cp.monitor("2006"))
 
 
-def test_dask_frames_resume():
+def test_dask_frames_resume(tmp_path):
     table = as_long(record())
     early = table.time < "2007"
     earlier = dd.from_pandas(table[early], 3).cp.monitor("2006", time="time", by="site")
-    result = dd.from_pandas(table[~early], 2).cp.monitor(resume=earlier)
     whole = table.cp.monitor("2006", time="time", by="site")
-    pd.testing.assert_frame_equal(result.compute().sort_index(), whole, check_index_type=False)
+    earlier.to_parquet(tmp_path / "saved")
+    for saved in earlier, pd.read_parquet(tmp_path / "saved"):
+        result = dd.from_pandas(table[~early], 2).cp.monitor(resume=saved)
+        pd.testing.assert_frame_equal(result.compute().sort_index(), whole, check_index_type=False)
 
 
 def test_series_are_matched_by_name_in_any_container():

@@ -144,7 +144,7 @@ def _frame(answer: Answer) -> pd.DataFrame:
 def _column(field: Field, values: Array, labels: pd.Index) -> Any:
     """Give a field its pandas type; labels come in the axis' own."""
     if field.kind is Kind.STATE:
-        return saved.as_text(values)
+        return pd.array(saved.as_text(values), "string")
     if field.kind in (Kind.LABEL, Kind.STAMP):
         if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu":
             taken = labels.take(np.maximum(values, 0)).to_numpy() if len(labels) else values

@@ -90,7 +90,10 @@ def _resuming(method: Function) -> Function:
 
     @functools.wraps(method)
     def call(self: Any, *args: Any, **kwargs: Any) -> Any:
-        given = dict(inspect.signature(method).bind(self, *args, **kwargs).arguments)
+        try:
+            given = dict(inspect.signature(method).bind(self, *args, **kwargs).arguments)
+        except TypeError as error:
+            raise TypeError(f"{method.__name__}() {error}") from None
         if given.get("resume") is not None and isinstance(self._obj, xr.DataTree):
             from ..accessors.trees import on_nodes, result_at
 
@@ -597,6 +600,7 @@ class ChangePointAccessor:
                 raise ValueError("monitor= is the start; pass start= only with monitor=True.")
         bound = inspect.signature(getattr(self, task)).bind(**given)
         bound.apply_defaults()
-        request = Request.of(self._obj, task, bound.arguments)
+        obj = self._obj.to_dataset() if isinstance(self._obj, xr.DataTree) else self._obj
+        request = Request.of(obj, task, bound.arguments)
         picture = {"classify": shapes, "monitor": monitored}.get(task, changes)
-        return plot_series(self._obj, request, picture.draw, path, ax)
+        return plot_series(obj, request, picture.draw, path, ax)
