@@ -143,6 +143,19 @@ def test_months_since(units, calendar, offset, second):
     assert str(read(saved(TAS.assign_coords(time=time))).indexes["time"][1]).startswith(second)
 
 
+def test_a_time_axis_that_only_counts_takes_the_dates_along_it():
+    parts = [TAS[i : i + 1].rename(time="time_counter") for i in range(3)]
+    parts = [p.assign_coords(mid=p.time_counter.variable, time_counter=[0.0]) for p in parts]
+    assert list(read(saved(*parts)).indexes["time_counter"]) == list(TAS.indexes["time"][:3])
+
+
+def test_a_flag_is_tested_only_if_it_is_asked_for():
+    flag = (TAS > 1).astype("i1").assign_attrs(flag_values=[0, 1], flag_meanings="good bad")
+    files = saved(xr.Dataset({"tas": TAS.assign_attrs(ancillary_variables="qc"), "qc": flag}))
+    assert read(files).cp.test().attrs["skipped"] == "qc"
+    assert read(files, columns=["tas", "qc"]).cp.test().sizes["variable"] == 2
+
+
 def test_a_count_of_days_is_a_series():
     assert read(saved(TAS.assign_attrs(units="days"))).tas.dtype == float
 

@@ -218,6 +218,61 @@ def test_more_rows_than_excel_holds_are_refused_before_the_work(run):
         assert "1,100,000 rows" in run("huge.zarr", "-o", "out.xlsx", status=2)
 
 
+@pytest.mark.parametrize("suffix", results.WHOLE)
+@pytest.mark.parametrize("kind", ["wide", "long", "grid"])
+def test_a_monitor_resumes_from_the_file_that_it_writes(kind, suffix, run):
+    source, start, first, by = (
+        "in.csv",
+        "2020-05",
+        "2020-06-07",
+        ["--by", "site"] * (kind == "long"),
+    )
+    if kind == "grid":
+        source, start, first = "in.nc", "1975", "1980"
+        grid().to_netcdf(source)
+    else:
+        long = TABLE.melt(ignore_index=False, var_name="site")
+        (long if by else TABLE).to_csv(source)
+    state, later = "state" + suffix, "1981" if kind == "grid" else "2020-06-08"
+    whole = run(source, *by, "--monitor", start)
+    run(source, *by, "--sel", f"time=:{first}", "--monitor", start, "-o", state)
+    resumed = run(source, "--sel", f"time={later}:", "--resume", state, "-o", state)
+    assert resumed.splitlines()[1:-1] == whole.splitlines()[1:]
+    assert " True " in resumed
+    before = contents(Path())
+    assert "--sel" in run(source, "--resume", state, "-o", state, status=2)
+    assert contents(Path()) == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "call", "words"),
+    [
+        (
+            "--classify --calibration ar1",
+            "classify(calibration='ar1')",
+            "a jump between two levels",
+        ),
+        (
+            "--segment --min-step 1 --correction holm",
+            "segment(min_step=1, correction='holm')",
+            "in all",
+        ),
+        ("--segment --kind slope", "segment(kind='slope')", "Slopes are in K a year"),
+        ("--monitor 1975 --direction up", "monitor('1975', direction='up')", "raised an alarm"),
+        ("--calibration red", "test(calibration='red')", "calibration red"),
+    ],
+)
+def test_each_question_prints_and_writes_what_the_accessor_gives(flags, call, words, run):
+    data = grid()[:, 1:3, 0]
+    data.to_netcdf("in.nc")
+    assert words in run("in.nc", "--var", "tas", *flags.split(), "-o", "out.nc")
+    expected = eval(f"data.cp.{call}", {"data": data})
+    np.testing.assert_allclose(xr.load_dataset("out.nc").step, expected.step)
+    assert results.foreign_content(Path("out.nc")) == ""
+    run("in.nc", *flags.split(), "-o", "out.csv")
+    np.testing.assert_allclose(pd.read_csv("out.csv").step.sum(), expected.step.sum())
+
+
 def test_years_in_the_summary(run):
     pd.Series(step(), pd.Index(1948.375 + np.arange(60) / 12, name="t"), name="v").to_csv("in.csv")
     assert "1950.875" in run("in.csv")

@@ -270,6 +270,12 @@ def test_a_first_row_of_two_years_or_a_name_over_two_lines(read):
     }
 
 
+def test_ages_are_a_time_that_runs_backward(read):
+    ages = pd.Index(np.arange(60) ** 1.5, name="Age [yr BP]").round(1)
+    assert_holds(read(TABLE.set_axis(ages).to_csv()), TABLE.set_axis(ages))
+    assert "younger" in read.said
+
+
 def test_a_long_table_keeps_its_keys(read):
     keys = ["#A1", "NA", "007", 'a "b",\nc']
     long = pd.concat(dict.fromkeys(keys, TABLE.b), names=["site"]).reset_index()

@@ -15,10 +15,10 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from ..kernels.compile import Array
+from ..notes import warn
 from .cells import COMMENT, DATUM, WORD, is_filler, kind, split, uncommented
 from .layout import Layout
 from .lines import Lines
-from .options import note
 from .rows import RowForm
 
 _COMMENT_STARTS = np.frombuffer(b"#%!/*'", np.uint8)
@@ -113,7 +113,7 @@ def _mended(lines: Lines, layout: Layout) -> Iterator[tuple[int, int, list[str] 
                 if n == layout.stop or form.is_row(lines[n])
             )
             names = next(n for n in range(after - 1, -1, -1) if not is_filler(lines[n]))
-            note(
+            warn(
                 f"{lines.name} holds another table from line {after + 1}; only the first was "
                 f"read. Choose the next with header={names + 1}."
             )
@@ -125,7 +125,7 @@ def _mended(lines: Lines, layout: Layout) -> Iterator[tuple[int, int, list[str] 
             yield number, done, None
     if skipped:
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
-        note(
+        warn(
             f"{lines.name}: the text on line {skipped[0] + 1} "
             f"({lines[skipped[0]].strip()[:30]!r}){more} stands between the rows and was left out."
         )

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.compile import Array
-from .options import Options, note
+from ..notes import warn
+from .options import Options
 
 _GAP = (
     r"(?:missing|no[ _-]?(?:data|value|reading|record|observation|measurement)|fill[ _]?value"
@@ -136,7 +137,7 @@ class Codes:
                 elif code <= -99:
                     lone.append(f"{code:.7g} in {name!r}")
         if lone:
-            note(f"The one {lone[0]} was kept. If it is a missing code, name it with na_values=.")
+            warn(f"The one {lone[0]} was kept. If it is a missing code, name it with na_values=.")
         return pd.DataFrame(dict(frame.items()) | changed, frame.index) if changed else frame
 
 
@@ -168,4 +169,4 @@ def tell_codes(met: Counter[str]) -> None:
             for code, count in met.items()
         ]
         numbers = " To keep such numbers, give keep_codes=True." if met.total() else ""
-        note(f"Read as missing: {', '.join(listed)}.{numbers}")
+        warn(f"Read as missing: {', '.join(listed)}.{numbers}")

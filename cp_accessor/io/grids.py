@@ -6,6 +6,7 @@ import contextlib
 import importlib
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..accessors.axis import is_date_like
+from ..accessors.conventions import companions, structure
 from ..accessors.dates import read_text
 from ..accessors.validity import mask_invalid, packing
 from ..errors import require, unknown
@@ -99,6 +102,11 @@ def _decode(raw: xr.Dataset, path: Path, *, cftime: bool) -> xr.Dataset:
         raise ValueError(f"{path.name}: {reason}.") from error
 
 
+def helpers(dataset: xr.Dataset) -> set[Any]:
+    """Name the variables that only describe others."""
+    return structure(dataset) | companions(dataset)
+
+
 def _merged_groups(groups: dict[str, xr.Dataset], path: Path, group: str | None) -> xr.Dataset:
     """Give one group, or all that hold series under names such as ``model/tas``."""
     for name, own in groups.items():  # a group sees the coordinates of those above it
@@ -121,7 +129,7 @@ def _merged_groups(groups: dict[str, xr.Dataset], path: Path, group: str | None)
         return next(iter(filled.values()), groups["/"])
     parts = [
         part.rename(
-            {n: f"{name}/{n}".lstrip("/") for n in part.data_vars if not is_helper(n, part)}
+            {n: f"{name}/{n}".lstrip("/") for n in part.data_vars if n not in helpers(part)}
         )
         for name, part in filled.items()
     ]
@@ -134,14 +142,31 @@ def _merged_groups(groups: dict[str, xr.Dataset], path: Path, group: str | None)
         ) from None
 
 
-def is_helper(name: Any, dataset: xr.Dataset) -> bool:
-    """Tell a variable that another points to by name."""
-    pointers = ("bounds", "grid_mapping", "ancillary_variables")
-    return any(
-        name in str(variable.attrs.get(pointer, "")).split()
-        for variable in dataset.variables.values()
-        for pointer in pointers
+def _open_grib(path: Path) -> xr.Dataset:
+    """Read every message. xarray alone skips the fields that do not fit the first one's axes."""
+    # Without indexpath, cfgrib leaves an index file beside the user's.
+    parts = _reader("cfgrib", path, "GRIB").open_datasets(
+        path, backend_kwargs={"indexpath": "", "errors": "raise"}, decode_timedelta=True
     )
+    counts = Counter(name for part in parts for name in part.data_vars)
+    arrays = [
+        array.rename(f"{name}_{array.attrs['GRIB_typeOfLevel']}" if counts[name] > 1 else name)
+        for part in parts
+        for name, array in part.data_vars.items()
+    ]
+    if len({array.name for array in arrays}) < len(arrays):
+        raise ValueError("It has one field in several forms. Split it with grib_copy.")
+    return xr.merge(arrays, join="outer", compat="minimal", combine_attrs="drop_conflicts")
+
+
+def _dated(dataset: xr.Dataset) -> xr.Dataset:
+    """Label a time axis that only counts, as NEMO's does, by the dates that lie along it."""
+    for dim in (dim for dim in dataset.dims if "time" in str(dim).lower()):
+        along = [name for name, array in dataset.coords.items() if array.dims == (dim,)]
+        dates = [name for name in along if is_date_like(dataset[name].to_index())]
+        if dates and dim not in dates:
+            dataset = dataset.assign_coords({dim: dataset[dates[0]].variable})
+    return dataset
 
 
 def _open_geotiff(path: Path) -> xr.Dataset:
@@ -163,26 +188,20 @@ def _open(path: Path, form: str, group: str | None, *, cftime: bool) -> xr.Datas
     if form == "GeoTIFF":
         return _open_geotiff(path)
     if form == "GRIB":
-        _reader("cfgrib", path, form)
-        # Without indexpath, cfgrib leaves an index file beside the user's.
-        return xr.open_dataset(path, engine="cfgrib", indexpath="", decode_timedelta=True)
+        return _open_grib(path)
     require("zarr" if form == "zarr" else "netCDF4", "files")
     with quietly():
         groups = xr.open_groups(path, engine=ENGINES[form], **_UNDECODED)
     decoded = {name: _decode(raw, path, cftime=cftime) for name, raw in groups.items()}
-    return closing(_merged_groups(decoded, path, group), groups.values())
+    return closing(_dated(_merged_groups(decoded, path, group)), groups.values())
 
 
 def open_grid(path: Path, form: str, options: Options, *, cftime: bool = False) -> xr.Dataset:
     """Open a file, with everything that it or the user calls missing set to NaN."""
     dataset = _open(path, form, options.group, cftime=cftime)
-    series = {}
+    series, fixed = {}, structure(dataset)
     for name, array in dataset.data_vars.items():
-        if (
-            not array.ndim
-            or array.dtype.kind not in "fiub"
-            or str(name).endswith(("_bnds", "_bounds"))
-        ):
+        if not array.ndim or array.dtype.kind not in "fiub" or name in fixed:
             continue
         # Read whole stored chunks, or else runs of the first dimension, as the file is laid out.
         stored = array.encoding.get("preferred_chunks") if form == "zarr" else None

@@ -14,8 +14,8 @@ import xarray as xr
 
 from ..accessors.axis import readable, show_label
 from ..accessors.grids import find_dim
+from ..notes import warn
 from .names import is_flag
-from .options import note
 
 Part = TypeVar("Part")
 #: Some values, with the names of the files that they come from.
@@ -246,7 +246,7 @@ def _join_in_time(pieces: list[Piece], dim: Hashable, overlap: str | None) -> xr
                 alone = [] if shared.all() else [known.isel({dim: ~shared})]
                 done[i] = other, _concat([*alone, both], dim)
             elif i == 0 and len(done) == 1 and array.dtype.kind == "f":
-                note(f"The times of {other} and {source} interleave; they were read as one record.")
+                warn(f"The times of {other} and {source} interleave; they were read as one record.")
         if array.sizes[dim]:
             done.append((source, array))
             spans.append((first, last))

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..notes import warn
 from .cells import COMMENT, DATUM, WORD, is_filler, kind, split, uncommented
 from .header import Heading, is_heading
 from .lines import Lines
 from .names import time_labels
-from .options import Options, note
+from .options import Options
 from .rows import RowForm, find_form, find_separator
 
 _SAMPLE_LINES, _SAMPLE_BYTES = 200, 100_000
@@ -105,7 +106,7 @@ def _tell_left_out(lines: Lines, form: RowForm, numbers: Iterable[int], least: i
     found = [number for number in numbers if _looks_like_data(lines[number], form)]
     if len(found) >= least:
         more = f" and {len(found) - 1} more like it" if len(found) > 1 else ""
-        note(
+        warn(
             f"{lines.name}: line {found[0] + 1} ({lines[found[0]].strip()[:30]!r}){more} holds "
             "numbers but is no row of the table, and was left out."
         )

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import require, unknown
-from .options import note
+from ..notes import warn
 
 _PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 #: A row whose quotes all open at the start of a cell and close at its end.
@@ -84,7 +84,7 @@ def _as_utf8(raw: bytes, encoding: str | None, name: str) -> bytes:
                 f"{name} is not text in {encoding}; name another with encoding=."
             ) from error
     encoding = _guess_code_page(raw, name)
-    note(f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, give encoding=.")
+    warn(f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, give encoding=.")
     return raw.decode(encoding, "replace").encode()
 
 
@@ -142,7 +142,7 @@ def sheet_lines(path: Path, sheet: str | None) -> Lines:
                 break
     _, name, rows = best
     if sheet is None and len(sheets) > 1:
-        note(f"{path.name} has several sheets; {name!r} was read. Choose another with sheet=.")
+        warn(f"{path.name} has several sheets; {name!r} was read. Choose another with sheet=.")
     width, text = max(map(len, rows), default=0), io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         [*map(_cell_text, row), *[""] * (width - len(row))] for row in rows

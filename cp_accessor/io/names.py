@@ -18,6 +18,8 @@ TIME_NAMES = {
     "hour": r"hour|hr|hh|hh ?mm|stunde|heure|hora|uur|uhrzeit|hora .*|time( .*)?",
     "minute": r"minute|min|mi|mn|mm",
     "doy": r"doy|jday|yday|day ?of ?(the )?year|julian ?day",
+    "age": r"(\w+ )?age( .*)?",
+    "row": r"|obs|index|row|n|no|nr|x|unnamed 0",
     "quarter": r"quarter|qtr",
     "dated": r"(.* )?(date|datum|data|dt|fecha|time|decimal|timestamp|day|month|year)( .*)?",
 }

@@ -3,15 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from dataclasses import dataclass, fields
-
-from ..errors import ChangePointWarning
-
-
-def note(message: str) -> None:
-    """Tell the user of a choice that was made for them."""
-    warnings.warn(message, ChangePointWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ import xarray as xr
 from ..accessors.axis import TimeAxis, show_label
 from ..accessors.dates import from_parts, plus_seconds
 from ..kernels.compile import Array
+from ..notes import warn
 from .joining import refuse_repeats
 from .names import is_flag
-from .options import note
 
 _RULES = {
     r"[YA]E?|AS|year(ly)?|annual": "YS",
@@ -196,7 +196,7 @@ def _tell(periods: Periods, least: float, blanked: int = 0) -> None:
     said = [f"the incomplete period{'s' * (len(ends) > 1)} from {' and '.join(ends)}"] * bool(ends)
     said += [f"{blanked:,} mean{'s' * (blanked > 1)} with too many gaps"] * bool(blanked)
     if said:
-        note(f"Left out: {', and '.join(said)}. To keep every mean, give min_coverage=0.")
+        warn(f"Left out: {', and '.join(said)}. To keep every mean, give min_coverage=0.")
 
 
 def resample_grid(dataset: xr.Dataset, dim: Hashable, rule: str, least: float) -> xr.Dataset:

@@ -68,7 +68,8 @@ def stack_months(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles
         and (is_named(name, "day") or (is_unnamed(name) and _holds_days(frame[name])))
     ]
     numbers = [name for name in numbers if name not in days]
-    if not months and len(numbers) in (12, 13):
+    finer = roles.keys() & {"month", "quarter"} and not is_unnamed(list(roles.values())[-1])
+    if not months and not finer and len(numbers) in (12, 13):
         annual_first = len(numbers) == 13 and _sums_up(frame[numbers[0]], frame[numbers[1:]])
         months = numbers[annual_first:][:12]
     if year is None or not months or not is_numeric(frame[year]):

@@ -13,13 +13,16 @@ import pandas as pd
 import xarray as xr
 
 from .. import questions
+from ..accessors import saved
 from ..accessors.axis import TimeAxis
+from ..accessors.conventions import structure, time_encoding
 from ..accessors.grid_results import storable
 from ..errors import require
 from ..fields import Field
 from ..methods.registry import built_in
+from ..questions.monitor import STATE
 from .formats import ZARR_MARKERS, format_of
-from .grids import ENGINES, is_helper, quietly
+from .grids import ENGINES, quietly
 
 #: The library that writes each format.
 WRITERS = {
@@ -70,7 +73,7 @@ def foreign_content(path: Path) -> str:
     root = groups.pop("/")
     known = _field_names() | {"series", *json.loads(root.attrs.get(_KEYS, "[]"))}
     known = known if {"method", "alpha"} <= root.attrs.keys() else set()
-    foreign = [str(n) for n in root.data_vars if n not in known and not is_helper(n, root)]
+    foreign = [str(n) for n in root.data_vars if n not in known | structure(root)]
     foreign += [*groups, *([] if known else map(str, root.coords))]
     if path.is_dir():  # also what was added after the store's own list was made
         own = {*ZARR_MARKERS, ".zattrs", ".DS_Store", *root.variables}
@@ -90,12 +93,9 @@ def check_size(path: Path, rows: int) -> None:
 def write_result(result: Any, path: Path) -> None:
     """Write a frame or a Dataset in the format that the path's suffix names."""
     suffix = path.suffix.lower()
-    if suffix not in WHOLE and "state" in result:
-        result = (
-            result.drop_vars("state")
-            if isinstance(result, xr.Dataset)
-            else result.drop(columns="state")
-        )
+    if suffix not in WHOLE and STATE.name in result:
+        gridded = isinstance(result, xr.Dataset)
+        result = result.drop_vars(STATE.name) if gridded else result.drop(columns=STATE.name)
     if suffix in (".nc", ".zarr"):
         dataset = result if isinstance(result, xr.Dataset) else _as_dataset(result)
         with quietly():
@@ -133,8 +133,11 @@ def _flat(result: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_frame(result: xr.Dataset) -> pd.DataFrame:
-    dataset = result if result.sizes else result.expand_dims("series")
-    frame = dataset.to_dataframe(list(dataset["step"].dims)).reset_index()
+    if STATE.name in result:
+        frame = saved.as_frame(result).reset_index()
+    else:
+        dataset = result if result.sizes else result.expand_dims("series")
+        frame = dataset.to_dataframe(list(dataset["step"].dims)).reset_index()
     if "n_changes" in frame:
         frame = frame[frame["change"] < frame["n_changes"]]
     for name in frame:
@@ -163,7 +166,8 @@ def _as_dataset(result: pd.DataFrame) -> xr.Dataset:
             )
         else:
             values = column.astype(object).fillna("").astype(str).to_numpy(object)
-        variables[str(name).replace("/", "_")] = ("row", values)
+        encoding = time_encoding(values) if values.dtype.kind == "M" else {}
+        variables[str(name).replace("/", "_")] = xr.Variable(["row"], values, encoding=encoding)
     attrs = {name: storable(value) for name, value in result.attrs.items()}
     return xr.Dataset(
         variables, attrs=attrs | {_KEYS: json.dumps(list(variables)[: result.index.nlevels])}

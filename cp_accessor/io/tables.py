@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import require
+from ..notes import warn
 from . import names as naming
 from .body import read_body
 from .cells import MISSING
@@ -28,7 +29,7 @@ from .numbers import (
     is_number,
     to_numbers,
 )
-from .options import Options, note
+from .options import Options
 from .reshape import stack_months, years_to_rows
 from .times import find_time, is_numeric, set_time, some_cells
 
@@ -196,7 +197,7 @@ def read_table(path: Path, form: str, options: Options) -> tuple[pd.DataFrame, C
         frame, roles = stack_months(frame, roles)
     elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:
         months = " If they are months, give stack_months=True." * (len(series) in (12, 13, 14))
-        note(
+        warn(
             f"{path.name} has no column names, so each is named by its place (see header=).{months}"
         )
     frame = set_time(frame, roles, options)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,14 @@ from ..accessors import dates
 from ..accessors.axis import is_date_like, readable
 from ..accessors.columns import locate
 from ..kernels.compile import Array
+from ..notes import warn
 from .cells import DATED, DATUM, kind
 from .names import is_named, is_unnamed, plain
-from .options import Options, note
+from .options import Options
 
 #: The columns that make up the time, by their part in it.
 Roles = dict[str, str]
+Test = Callable[["pd.Series[Any]"], bool]
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _LIMITS = {
@@ -85,6 +87,19 @@ def _steps_evenly(column: pd.Series[Any]) -> bool:
     steps = steps[steps != 0]
     usual = np.median(steps) if len(steps) > 1 else np.nan
     return len(steps) > 1 and np.mean(np.abs(steps - usual) <= 0.11 * abs(usual)) >= 0.8
+
+
+def _varies(column: pd.Series[Any]) -> bool:
+    return bool(column.min() < column.max())
+
+
+def _runs_one_way(column: pd.Series[Any]) -> bool:
+    return _varies(column) and (column.is_monotonic_increasing or column.is_monotonic_decreasing)
+
+
+def _is_no_duration(column: pd.Series[Any]) -> bool:
+    """Tell "Tuned time" from "Travel time"."""
+    return " " not in plain(str(column.name)) or _runs_one_way(column) or _steps_evenly(column)
 
 
 def _holds_years(column: pd.Series[Any]) -> bool:
@@ -195,47 +210,36 @@ def _given(frame: pd.DataFrame, names: tuple[str, ...]) -> Roles:
 
 def _candidates(frame: pd.DataFrame, free: list[str]) -> Iterator[tuple[str, str]]:
     """Give the columns that could be the time or its year, the likeliest first."""
+
+    def named(*roles: str) -> list[str]:
+        return [name for role in roles for name in free if is_named(name, role)]
+
+    def each(role: str, names: list[str], *tests: Test) -> Iterator[tuple[str, str]]:
+        return ((role, name) for name in names if all(test(frame[name]) for test in tests))
+
     numbers = [name for name in free if is_numeric(frame[name])]
-    dated = [name for name in free if is_named(name, "date")]
-    yield from (("date", name) for name in dated if _holds_dates(frame[name]))
+    yield from each("date", named("date"), _holds_dates)
     # After twelve months, "year" is their mean.
     december = next((i for i, name in enumerate(free) if dates.month_number(name) == 12), len(free))
-    years = [
-        name
-        for name in free
-        if is_named(name, "year") and (free.index(name) < december or _holds_years(frame[name]))
-    ]
-    yield from (("year", name) for name in years if name in numbers)
-    hinted = [name for name in free if is_named(name, "dated") or name in years]
-    yield from (("date", name) for name in hinted if _holds_dates(frame[name]))
-    unnamed = [
-        name for name in numbers[:1] if is_unnamed(name) and _within(frame[name], 1000, 2500)
-    ]
-    yield from (
-        ("year", name)
-        for name in unnamed
-        if frame[name].nunique() > 1 and _holds_years(frame[name])
-    )
-    dated = [name for name in dated if plain(name) != "data" and not _holds_clocks(frame[name])]
-    yield from (
-        ("date", n)
-        for n in dated
-        if n in numbers and (" " not in plain(n) or _steps_evenly(frame[n]))
-    )
-    yield from (
-        ("date", name) for name in free if name not in numbers and _holds_dates(frame[name])
-    )
+    years = [n for n in named("year") if free.index(n) < december or _holds_years(frame[n])]
+    yield from each("year", years, is_numeric)
+    yield from each("date", named("dated") + years, _holds_dates)
+    unnamed = list(filter(is_unnamed, numbers[:1]))
+    yield from each("year", unnamed, _varies, _holds_years, lambda c: _within(c, 1000, 2500))
+    times = [n for n in named("date") if plain(n) != "data" and not _holds_clocks(frame[n])]
+    yield from each("date", times, is_numeric, _is_no_duration)
+    yield from each("date", [name for name in free if name not in numbers], _holds_dates)
+    yield from each("date", named("age"), is_numeric, _runs_one_way)
     # A station's number may come first. A lone column is the series.
     leading = numbers[:3] if frame.shape[1] > 1 else []
-    varying = [name for name in leading if frame[name].min() < frame[name].max()][:2]
-    yield from (("date", n) for n in varying if _holds_dates(frame[n]) and len(frame) > 4)
-    yield from (("year", name) for name in varying if _holds_years(frame[name]))
-    if len(leading) == 3 and _holds_years(frame[leading[0]]):  # a record within one year
-        yield from [("year", leading[0])] * _within(frame[leading[1]], *_LIMITS["doy"])
-    yield from (("date", name) for name in (*dated, *years))
-    parts = [name for role in _PARTS[1:4] for name in numbers if is_named(name, role)]
-    yield from (("date", name) for name in parts if _within(frame[name], 0, np.inf))
-    yield from (("date", n) for n in varying[:1] if n in free[:2] and _counts_rows(frame[n]))
+    varying = [name for name in leading if _varies(frame[name])][:2]
+    yield from each("date", varying, _holds_dates, lambda column: len(column) > 4)
+    yield from each("year", varying, _holds_years)
+    if len(leading) == 3 and _within(frame[leading[1]], *_LIMITS["doy"]):  # within one year
+        yield from each("year", leading[:1], _holds_years)
+    yield from each("date", [name for name in times if name not in numbers] + years)
+    yield from each("date", named("month", "day", "hour"), lambda c: _within(c, 0, np.inf))
+    yield from each("date", [name for name in varying[:1] if name in free[:2]], _counts_rows)
 
 
 def find_time(frame: pd.DataFrame, options: Options) -> Roles:
@@ -259,7 +263,7 @@ def read_labels(column: pd.Series[Any], dayfirst: bool | None) -> pd.Index:
             return pd.Index(column)
         column = column.astype("int64")
         if re.search("dat(e|um)", str(column.name), re.I) and _within(column, 10_000, 80_000):
-            note(f"{column.name!r} was read as spreadsheet day numbers, in the 1900 date system.")
+            warn(f"{column.name!r} was read as spreadsheet day numbers, in the 1900 date system.")
             return dates.plus_seconds(dates.from_parts([1899], 12, 30), 86400.0 * column.to_numpy())
         found = dates.from_digits(column)
         return pd.Index(column) if found is None else found
@@ -327,6 +331,8 @@ def _labels(frame: pd.DataFrame, roles: Roles, dayfirst: bool | None) -> pd.Inde
 def _restates(column: pd.Series[Any], index: pd.Index) -> bool:
     """Tell another spelling of the time, such as a decimal date, from a series."""
     name = str(column.name)
+    if is_named(name, "row") and _within(column, 0, len(column)) and _counts_rows(column):
+        return True
     timelike = any(is_named(name, role) for role in ("date", "dated", "doy", *_PARTS[:4]))
     if timelike and not _has_values(column):
         return True
@@ -350,7 +356,7 @@ def _restates(column: pd.Series[Any], index: pd.Index) -> bool:
 def set_time(frame: pd.DataFrame, roles: Roles, options: Options) -> pd.DataFrame:
     """Index a table, which is indexed by line, by its time instead."""
     if not roles:
-        note("No time column was found, so the rows are taken in order. Name one with time=.")
+        warn("No time column was found, so the rows are taken in order. Name one with time=.")
         return frame.reset_index(drop=True)
     names = list(dict.fromkeys(roles.values()))
 
@@ -372,5 +378,7 @@ def set_time(frame: pd.DataFrame, roles: Roles, options: Options) -> pd.DataFram
     others = [name for name in _outer_names(frame) if name not in (*names, *kept)]
     twins = [name for name in others if _restates(frame[name], index)]
     title = "-".join(names)
+    if is_named(title, "age") or re.search(r"\b(?:[kM]a|BP)\b", title):
+        warn(f"{title!r} counts back in time, so what the result calls before is the younger part.")
     dropped = [name for name in names if name not in kept or name == title]
     return frame.drop(columns=dropped + twins).set_axis(index.rename(title))
