@@ -300,6 +300,7 @@ def test_a_name_that_starts_with_an_equals_sign_stays_text(run):
 
 
 @needs_data
+@pytest.mark.filterwarnings("ignore:A line or a smooth curve")
 @pytest.mark.parametrize(
     ("name", "column", "flags", "options"),
     [

@@ -147,9 +147,10 @@ def _key_candidates(frame: pd.DataFrame, names: list[Hashable | None]) -> Iterat
     if frame.index.nlevels == len(names):
         named = len(names) > 1 and set(frame.index.names) == set(names) and None not in names
         yield frame.index.reorder_levels(names) if named else frame.index  # type: ignore[attr-defined]
-    for columns in (names, list(frame.columns[: len(names)])):
+    written = ["series" if name is None else name for name in names]  # as the command does
+    for columns in (written, list(frame.columns[: len(names)])):
         if all(name in frame.columns for name in columns):
-            yield frame.set_index(columns).index
+            yield frame.set_index(columns).index.set_names(names)
 
 
 def rows_of(frame: pd.DataFrame, index: pd.Index) -> tuple[pd.Index, Array]:

@@ -112,7 +112,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 
     add = parser.add_argument_group("the question (default: is there one change?)").add_argument
     add("--classify", action="store_true", help="is it a trend, a bend or a step?")
-    add("--segment", action="store_true", help="find every change; --kind level, slope or variance")
+    add(
+        "--segment", action="store_true", help="find every change; --kind slope for straight pieces"
+    )
     add("--monitor", metavar="START", help="watch the values from this label on")
     add("--resume", metavar="FILE", help="go on watching from a saved result of --monitor")
     add("--method", **names, help="the test (default: self_normalized)")

@@ -27,6 +27,10 @@ from .calls import Call, question_of
 from .figures import PICTURES, draw
 from .summary import summarise, what_was_read
 
+_ADVICE = {
+    "replace it by NaN first": "name it with --na-values",
+    "only the values after that": "only the values after that, with --sel",
+}
 _SPELLED = {"--dayfirst False": "--monthfirst", "--guard False": "--no-guard", "--columns": "--var"}
 
 
@@ -41,15 +45,17 @@ def _in_flags(message: object) -> str:
         return _SPELLED.get(text, text)
 
     pattern = rf"(?<![\w'/])({keywords})=('[^']*'|\"[^\"]*\"|[\w.]*\w)?"
-    text = re.sub(r"(?:\.cp\.)?\b(classify|segment)\(\)", r"--\1", str(message))
+    text = re.sub(r"(?:\.cp\.)?\b(classify|segment)\(([^()]*)\)", r"--\1 \2", str(message))
+    text = re.sub(r"(?<=[a-z]) +(?=[.,;:](?: |$))", "", text)
+    for advice, with_flags in _ADVICE.items():
+        text = text.replace(advice, with_flags)
     return results.printable(" ".join(re.sub(pattern, flag, text).split()))
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     """Print this package's warnings; those of its libraries say nothing to the command's user."""
     if issubclass(category, ChangePointWarning):
-        text = _in_flags(message).replace("replace it by NaN first", "name it with --na-values")
-        print(f"cp-accessor: warning: {text}", file=sys.stderr)
+        print(f"cp-accessor: warning: {_in_flags(message)}", file=sys.stderr)
 
 
 def _compute(call: Call, arguments: argparse.Namespace) -> tuple[Any, int]:

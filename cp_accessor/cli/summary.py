@@ -256,10 +256,12 @@ class _Part:
             if name in self.result and name not in hidden
         }
         shown = {name: cells for name, cells in shown.items() if any(cells)}
-        units = [f"Steps are in {self.units}."] * bool(self.units and "step" in shown)
-        units += [f"Slopes are in {self.units or 'units'} {self.per}."] * ("slope_after" in shown)
+        legend = [f"Steps are in {self.units}."] * bool(self.units and "step" in shown)
+        legend += [f"Slopes are in {self.units or 'units'} {self.per}."] * ("slope_after" in shown)
+        if "False" in shown.get("significant", ()):
+            legend.append("Where significant is False, the date and step are no finding.")
         table = pd.DataFrame(shown, self.names(rows)).to_string()
-        return [*title, table, *[" ".join(units)] * bool(units)]
+        return [*title, table, *[" ".join(legend)] * bool(legend)]
 
     def lines(self) -> list[str]:
         """Describe the result as its question calls for."""

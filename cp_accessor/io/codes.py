@@ -123,7 +123,7 @@ class Codes:
                 rest = columns[name][columns[name] != code]
                 if not ((rest < code).any() and (rest > code).any()):
                     blank(name, code)
-            below = columns[name][columns[name] < 0] if negative else ()
+            below = columns[name][columns[name] < 0] if negative else np.empty(0)
             if len(below) > 1 and np.ptp(below) == 0:
                 blank(name, below[0])
         suspects = {} if self.options.keep_codes else {n: _suspects(v) for n, v in columns.items()}
