@@ -57,10 +57,19 @@ def fitted_lines(
 
 
 def threshold(slab: Slab, plan: Plan) -> float | None:
-    """Find the statistic at which this series' p-value would be alpha; None if there is none."""
+    """Find the statistic at which this series' p-value would be alpha; None if there is none.
+
+    A second statistic that shares alpha keeps its share, but gives no verdict.
+    """
     with np.errstate(all="ignore"):
         batch = prepare(slab, plan.recipe, plan.purpose()).batch
         scan, judge = plan.scan(batch), Judge(plan)
+        judge.looks = [
+            replace(look, referral=replace(look.referral, chooses=lambda *_: np.zeros(1, bool)))
+            if look.referral.share
+            else look
+            for look in judge.looks
+        ]
         if not batch.n[0] or scan.pvalue is not None or not 0 < scan.ranked[0] < np.inf:
             return None
         low, high = -20.0, 20.0  # the logarithm of a factor on the score
