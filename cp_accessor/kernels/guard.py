@@ -19,10 +19,19 @@ _NEAR = 8  # differences on either side of a value that give its local variance
 
 
 @kernel
+def _curve(fit: Any, u: Any) -> Any:
+    cubic = add_product(fit[0], u, add_product(fit[1], u, add_product(fit[2], u, fit[3])))
+    return add_product(cubic, larger(0.0, u - fit[8]), fit[9])
+
+
+@kernel
+def _steps(fit: Any, t: int) -> Any:
+    return where(t < fit[4], 0.0, fit[5]) + where(t < fit[6], 0.0, fit[7])
+
+
+@kernel
 def _value(fit: Any, u: Any, t: int) -> Any:
-    curve = add_product(fit[0], u, add_product(fit[1], u, add_product(fit[2], u, fit[3])))
-    curve = add_product(curve, larger(0.0, u - fit[8]), fit[9])
-    return curve + where(t < fit[4], 0.0, fit[5]) + where(t < fit[6], 0.0, fit[7])
+    return _curve(fit, u) + _steps(fit, t)
 
 
 @kernel
@@ -38,12 +47,13 @@ def _fetch(fit: Array, tile: int) -> Any:
 def _hinge(x: Array, time: Array, n: Any, slope: Any, spread: Any, fit: Array, tile: int) -> None:
     """Write the best change of slope clear of the outer tenths. ``spread`` is the sum of u^2."""
     zero, margin = repeat(0.0), larger(2.0, 0.1 * n)
+    per_value, per_spread = 1.0 / n, 1.0 / spread
     u1, u2, e0, e1 = zero, zero, zero, zero  # sums over the values after the knot
     best, knot, bend, level, tilt = repeat(-1.0), zero, zero, zero, zero
     for t in range(longest(n) - 1, 0, -1):
         u, later = where(t < n, load(time, t), 0.0), n - (t + 1.0)
         total, along = u1 - later * u, u2 - u * u1  # of the hinge, and of it times u
-        own = along - u * total - total * total / n - along * along / spread
+        own = along - u * total - total * total * per_value - along * along * per_spread
         size = (e1 - u * e0) / own
         better = where(smaller(later, t) >= margin, size * size * own, -1.0) > best
         best, knot = where(better, size * size * own, best), where(better, u, knot)
@@ -119,11 +129,15 @@ def fit_shapes(tiles: Array, times: Array, count: Array, least: Array) -> tuple[
             if shape >= STEP:
                 base = fits[STEP if shape == TWO_STEPS else CONSTANT]
                 fewest = load(least[shape - STEP], tile)
+                if longest(n - 2.0 * fewest) < 0:  # no lane has room for this shape
+                    sums[:, shape, tile * WIDTH : (tile + 1) * WIDTH] = np.nan
+                    continue
                 _add_step(x, n, fewest, _fetch(base, tile), fits[shape], tile)
             fit, zero = _fetch(fits[shape], tile), repeat(0.0)
             squares, products, previous, last = zero, zero, zero, zero
             for t in range(longest(n)):
-                e = where(t < n, load(x, t) - _value(fit, load(time, t), t), 0.0)
+                fitted = fit[0] + _steps(fit, t) if shape >= STEP else _curve(fit, load(time, t))
+                e = where(t < n, load(x, t) - fitted, 0.0)
                 squares, products = add_product(squares, e, e), add_product(products, e, previous)
                 previous, last = e, where(t < n, e, last)
             first = load(x, 0) - _value(fit, load(time, 0), 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .compile import Array, kernel
+from .lanes import WIDTH, add_product, larger, load, smaller, store
 
 
 @kernel
@@ -18,19 +19,27 @@ def colour(noise: Array, phi: float) -> None:
 
 
 @kernel
-def wild_copies(rows: Array, phi: Array, multipliers: Array) -> Array:
+def wild_copies(
+    rows: Array, count: Array, phi: Array, multipliers: Array, tiles: Array, extent: Array
+) -> None:
     """Whiten centred rows by ``phi``, multiply, and colour again.
 
-    Returns ``(time, row, draw)``; ``multipliers`` is ``(time, draw)``.
+    ``multipliers`` is ``(time, draw)``, with whole tiles of draws. ``tiles`` gets the draws of one
+    row after another, and ``extent`` their minimum, maximum and mean.
     """
-    length, draws = multipliers.shape
-    out = np.empty((length, len(rows), draws))
-    for i in range(len(rows)):
+    each = multipliers.shape[1] // WIDTH
+    for tile in range(len(tiles)):
+        i, part, out = tile // each, tile % each, tiles[tile]
         x, memory = rows[i], phi[i]
-        for b in range(draws):
-            out[0, i, b] = x[0] * multipliers[0, b]
-        for t in range(1, length):
-            shock = x[t] - memory * x[t - 1]
-            for b in range(draws):
-                out[t, i, b] = memory * out[t - 1, i, b] + shock * multipliers[t, b]
-    return out
+        value = x[0] * load(multipliers, part)
+        low, high, total = value, value, value
+        store(out, 0, value)
+        for t in range(1, count[i]):
+            shock = (x[t] - memory * x[t - 1]) * load(multipliers, t * each + part)
+            value = add_product(shock, value, memory)
+            low, high, total = smaller(low, value), larger(high, value), total + value
+            store(out, t, value)
+        out[count[i] :] = 0.0
+        store(extent[0], tile, low)
+        store(extent[1], tile, high)
+        store(extent[2], tile, total / count[i])

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from .compile import Array, kernel
 from .lanes import add_product, larger, load, longest, prefetch, repeat, store, where
+
+_KEPT = 4096  # weights that are worked out once for all tiles
 
 
 @kernel
 def _weights(j: Any) -> tuple[Any, Any]:
     """Give 1 / j, and minus the sum of i^2 for i below j."""
     return 1.0 / j, (1.0 - j) * j * (2.0 * j - 1.0) * (1.0 / 6.0)
+
+
+@kernel
+def _recall(shared: Array, j: int) -> tuple[float, float]:
+    return (shared[j, 0], shared[j, 1]) if j < len(shared) else _weights(float(j))
 
 
 @kernel
@@ -38,17 +47,21 @@ def squared_ratios(
     ``after`` is a tile of scratch.
     """
     length = tiles.shape[1]
-    shared = [_weights(float(j)) for j in range(length + 1)]
+    shared = np.empty((min(length, _KEPT) + 1, 2))
+    for j in range(len(shared)):
+        shared[j] = _weights(float(j))
     keep = len(curves) > 0
     for tile in range(len(tiles)):
         x = tiles[tile]
         n, centre, scale = load(count, tile), load(mean, tile), load(factor, tile)
         end = longest(n)
         level, moment, energy = repeat(0.0), repeat(0.0), repeat(0.0)
-        if longest(end - n) == 0:  # no gaps: the lanes share the weights
+        if longest(where(n > 0.0, end - n, 0.0)) == 0:  # no gaps: the lanes share the weights
             for t in range(end - 1, 0, -1):
                 value = (load(x, t) - centre) * scale
-                level, moment, energy = _extend(value, shared[end - t], level, moment, energy)
+                level, moment, energy = _extend(
+                    value, _recall(shared, end - t), level, moment, energy
+                )
                 store(after, t - 1, energy)
         else:
             for t in range(end - 1, 0, -1):
@@ -61,7 +74,7 @@ def squared_ratios(
             prefetch(tiles, (tile + 1) * length + t)
             k = t + 1.0
             level, moment, energy = _extend(
-                (load(x, t) - centre) * scale, shared[t + 1], level, moment, energy
+                (load(x, t) - centre) * scale, _recall(shared, t + 1), level, moment, energy
             )
             cusum, both = level * k, larger(0.0, energy + load(after, t))
             term = where(k < n, cusum * cusum / both, 0.0)

@@ -6,7 +6,6 @@ cold month at the start of a daily record, can take it far from the change that 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +16,11 @@ from ..kernels.lanes import WIDTH
 from ..series.batch import Batch, Levels
 from ..series.design import levels_with_design
 from ..status import CALIBRATIONS
-from .base import Verdict
+from .base import Scan, Verdict
 from .guard import is_spiky, outlined
 
 _OUTER = 0.05  # of the series, at each end
+_NOTABLE = 5.0  # evidence from the guard that is worth a date, though it is not significant
 _MISLEADING = 0.25  # the share of a step that spikes may add to it or take from it
 
 
@@ -34,48 +34,39 @@ def _best_split(rows: Array, n: Array, first: Array, last: Array) -> tuple[Array
     return split, before / split, (total[:, 0] - before) / (n - split)
 
 
-def dated_levels(
-    batch: Batch, verdict: Verdict, alpha: float, peaks: Callable[[Batch], Array]
-) -> Levels:
-    """Date again the series near significance whose date an end or a spike may have taken.
-
-    ``peaks`` gives the split that the test's own statistic favours.
-    """
+def dated_levels(batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
+    """Date again the changed series whose date an end or a spike may have taken."""
     levels, margin = batch.levels, np.maximum(np.ceil(_OUTER * batch.n), 3)
-    outer = np.minimum(levels.split, batch.n - levels.split) < margin
-    spiky = is_spiky(levels, batch.n)
-    suspected = (verdict.pvalue <= max(alpha, 0.1)) | (
-        spiky & (verdict.findings.get("evidence", 0) > 5)
-    )
-    which = np.flatnonzero(suspected & (outer | spiky))
-    if len(which):  # the test itself may be about a change near that end
-        near = np.abs(peaks(batch.select(which)) - levels.split[which]) < margin[which] / 3
-        which = which[~(near & outer[which])]
+    shorter = np.minimum(levels.split, batch.n - levels.split)
+    # A spike at an end is fitted as a level of its own, and leaves no residual.
+    lone = (shorter < 3) * (levels.after - levels.before) ** 2
+    spiky = is_spiky(replace(levels, farthest=np.maximum(levels.farthest, lone)), batch.n)
+    changed = verdict.pvalue <= max(alpha, 0.05)
+    changed |= spiky & (verdict.findings.get("evidence", 0) > _NOTABLE)
+    # The test's own statistic may peak near that end too.
+    confirmed = np.abs(scan.extras["peak"] - levels.split) < margin / 3
+    which = np.flatnonzero(changed & np.where(shorter < margin, ~confirmed, spiky))
     if not len(which):
         return levels
-    part, margin = batch.select(which), margin[which]
-    n, outline = part.n, outlined(part)
+    part, margin, old = batch.select(which), margin[which], levels.split[which]
+    n, rows = part.n, part.rows()
     first, last = np.minimum(margin, n // 2), np.maximum(n - margin, n // 2)
-    if "shape" in verdict.findings:
-        stepped = verdict.findings["shape"][which] >= shapes.STEP
-        stepped &= verdict.calibration[which] == CALIBRATIONS.index("guard")
+    by_guard = verdict.calibration[which] == CALIBRATIONS.index("guard")
+    if (closer := by_guard | spiky[which]).any():
+        outline = outlined(part)
+        tiles = outline.fine.values * outline.height.reshape(-1, 1, WIDTH)
+        tiles += outline.level.reshape(-1, 1, WIDTH)
+        rows = np.where(closer[:, None], replace(part, tiles=tiles).rows(), rows)
+    if by_guard.any():  # a step that the guard found near an end is searched too
+        stepped = by_guard & (verdict.findings["shape"][which] >= shapes.STEP)
         at, block = verdict.findings["split"][which], outline.width[: part.size] - 1
         first = np.where(stepped & (at - block < first), np.maximum(at - block, 2), first)
         last = np.where(stepped & (at + block > last), np.minimum(at + block, n - 2), last)
-    pulled_in = outline.fine.values * outline.height.reshape(-1, 1, WIDTH)
-    pulled_in += outline.level.reshape(-1, 1, WIDTH)
-    split, before, after = _best_split(replace(part, tiles=pulled_in).rows(), n, first, last)
+    split, before, after = _best_split(rows, n, first, last)
     # A search that stops at the edge of its range, on the side of the old date, confirms that date.
-    old = levels.split[which]
-    split = np.where(
-        ((split == first) & (old < split)) | ((split == last) & (old > split)), old, split
-    )
-    own = levels_with_design(part, split)
-    misled = np.abs(own.after - own.before - (after - before)) > _MISLEADING * np.abs(
-        after - before
-    )
-    misled &= is_spiky(own, n)
-    own = replace(
-        own, before=np.where(misled, before, own.before), after=np.where(misled, after, own.after)
-    )
-    return levels.amended(which, own)
+    pinned = ((split == first) & (old < split)) | ((split == last) & (old > split))
+    own = levels_with_design(part, np.where(pinned, old, split))
+    error = np.abs((own.after - own.before) / (after - before) - 1)
+    misled = (error > _MISLEADING) & is_spiky(own, n) & closer & ~pinned
+    before, after = np.where(misled, (before, after), (own.before, own.after))
+    return levels.amended(which, replace(own, before=before, after=after))

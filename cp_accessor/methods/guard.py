@@ -52,17 +52,18 @@ def _guard(batch: Batch) -> Scan:
     # A negative estimate is mostly the mark of a fit to few values, so it earns nothing.
     phi = np.clip(products / (squares - ends + 1e-300), 0, 1 - 1 / m)
     misfit = np.maximum(squares - 2 * phi * products + phi**2 * (squares - ends), 1e-24)
-    gain = misfit[0] / misfit * ((1 - phi**2) / (1 - phi[0] ** 2)) ** (1 / m) - 1
+    deviance = np.log(misfit) - np.log(1 - phi * phi) / m
+    gain = deviance[0] - deviance
     spent = 0 if batch.fit is None else batch.fit.terms - 1
     freedom = np.maximum(m - _TERMS - 1, 0) * (1 - spent / n)
-    ratios = np.nan_to_num(freedom * np.log1p(gain), nan=-np.inf)
+    ratios = np.fmax(freedom * gain, -1e6)  # NaN where there was no room for a shape
 
     handicaps = np.where(m < _SHORTEST, np.inf, _HANDICAPS * np.log(m / 3.5) / np.log(100 / 3.5))
     best, series = (ratios - handicaps).argmax(axis=0), np.arange(batch.size)
     fit = np.ascontiguousarray(fits[batch.padded(best), :, np.arange(len(count))].T)
     # A shape that sits where the noise is loudest has less behind it than its gain says.
     loudness = np.maximum(shapes.noise_under(values, times, count, fit)[: batch.size] / _EVEN, 1)
-    ratio = freedom[best, series] * np.log1p(gain[best, series] / loudness)
+    ratio = freedom[best, series] * np.log1p(np.expm1(gain[best, series]) / loudness)
     statistic = ratio - handicaps[best, series]
     if not batch.purpose.simulated:
         # Slow noise that lag 1 misses draws shapes too, but they are small beside what they leave.
@@ -95,14 +96,18 @@ def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
     levels, n = batch.levels, batch.n
     noise = levels.long_run_variance
     gain = (levels.after - levels.before) ** 2 * levels.split * (n - levels.split) / n
-    moved = (levels.swing**2 > 3.8 * n * noise) | (gain > 14 * noise)
+    # The bounds lie a little under what the smallest shapes that can pass `_HIDDEN` give.
+    large = levels.variance * np.minimum(n, 100)
+    step, swing = np.where(n > LONGEST, [[22], [6]], [[14], [3.8]]) * noise
+    moved = gain > np.maximum(step, 0.2 * large)
+    moved |= levels.swing**2 > n * np.maximum(swing, 0.05 * large)
     misfit = n * (1 - levels.lag1) / (1 + levels.lag1) < np.minimum(0.45 * n, 30)
     return (moved & (verdict.pvalue > _PLAIN_STEP)) | misfit | is_spiky(levels, n)
 
 
 def is_spiky(levels: Levels, n: Array) -> Array:
-    """Tell the series with a residual that Gaussian noise gives in under 1% of series."""
-    return levels.farthest > (2 * np.log(n) + 6.5) * levels.variance
+    """Tell the series with a residual that Gaussian noise gives once in 10,000, if they are long."""
+    return levels.farthest > np.minimum(2 * np.log(n) + 15, 0.35 * n) * levels.variance
 
 
 def _share(n: Array) -> Array:
@@ -132,7 +137,9 @@ def notice_shapes(batch: Batch, verdict: Verdict, alpha: float, notes: Notes) ->
     beyond_chance = len(changed) - min(2 * alpha, 0.5) * np.isfinite(verdict.pvalue).sum()
     shape = np.full(1, np.nan)
     if beyond_chance > 0:
-        found = _guard(batch.select(changed[:: -(-len(changed) // _SAMPLE)])).extras
+        found = {name: values[changed] for name, values in verdict.findings.items()}
+        if np.isnan(found.get("shape", np.nan)).mean() > 0.1:  # the guard passed over too many
+            found = _guard(batch.select(changed[:: -(-len(changed) // _SAMPLE)])).extras
         shape = np.where(found["lead"] > _CLEARLY, found["shape"], np.nan)
     for tally, fits in (_GRADUAL, shape < shapes.STEP), (_REPEATED, shape == shapes.TWO_STEPS):
         notes.count(tally, fits.mean() * max(beyond_chance, 0), len(changed))

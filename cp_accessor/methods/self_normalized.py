@@ -41,10 +41,12 @@ def _self_normalized(
         sums, spread = np.abs(partial_sums(rows, batch.n)), before + after
     if kind == "sup":
         curve = sums / spread
-        scan = Scan(peaks(curve)[0], curve=curve)
+        height, peak = peaks(curve)
+        scan = Scan(height, curve=curve, extras={"peak": peak})
     else:
         out, tiles = squared_scan(batch, batch.purpose.curve)
-        scan = Scan(out[0], curve=batch.curve_rows(tiles[0]) if batch.purpose.curve else None)
+        shown = batch.curve_rows(tiles[0]) if batch.purpose.curve else None
+        scan = Scan(out[0], curve=shown, extras={"peak": out[2]})
     if own_date:  # section 3.4 adds the CUSUM of the last k values to that of the first k
         mirrored = np.maximum(batch.n[:, None] - 2 - np.arange(sums.shape[1]), 0)
         both = sums + np.take_along_axis(sums, mirrored, axis=1)
@@ -103,9 +105,9 @@ class _Plain(Method):
         if scan.split is not None:
             return levels_with_design(batch, scan.split)
         stood_in = batch.fit is not None and np.isin(verdict.calibration, _STAND_INS)
-        return searched_levels(batch, self.least_squares(batch, verdict, alpha), stood_in)
+        return searched_levels(batch, self.least_squares(batch, scan, verdict, alpha), stood_in)
 
-    def least_squares(self, batch: Batch, verdict: Verdict, alpha: float) -> Levels:
+    def least_squares(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
         return batch.levels
 
 
@@ -130,8 +132,8 @@ class _Guarded(_Plain):
         second_look = [] if calibration == "red" else [guard.REFERRAL]
         return super().referrals(options, calibration, driven) + second_look
 
-    def least_squares(self, batch: Batch, verdict: Verdict, alpha: float) -> Levels:
-        return dated_levels(batch, verdict, alpha, lambda part: squared_scan(part, False)[0][2])
+    def least_squares(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
+        return dated_levels(batch, scan, verdict, alpha)
 
     def notice(self, batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
         guard.notice_shapes(batch, verdict, alpha, notes)

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..errors import ColumnError
 from ..kernels.compile import Array
-from ..kernels.noise import wild_copies
 from ..methods.base import Scan
 from ..methods.evidence import change_pvalues
 from ..nulls.bootstrap import ROUND, resampled_pvalues
@@ -26,7 +25,7 @@ from .plan import Plan
 SMALLEST_P = np.finfo(float).tiny
 
 _LIMIT_EFFORT = Effort(values=1e8)
-_RESAMPLED_VALUES = 2**17  # at a time
+_RESAMPLED_VALUES = 2**19  # at a time
 
 
 class Calibration(Protocol):
@@ -178,10 +177,9 @@ class Wild(_NothingAhead):
 
         def scores(chosen: Array, multipliers: Array) -> Array:
             series = batch.series_of(chosen)
-            own = np.repeat(series, ROUND)
-            copies = wild_copies(batch.rows(series), phi[series], multipliers).reshape(length, -1)
-            copy = Batch.of(copies, batch.n[own], members=members, purpose=SIMULATED)
+            copy = batch.resampled(series, phi[series], multipliers)
             if design is not None:
+                own = np.repeat(series, ROUND)
                 repeated = replace(design.map(lambda array: array[..., own]), lags=0)
                 copy = remove_design(copy, repeated, self.plan.recipe.covariates)
             return self.plan.scan(copy).ranked.reshape(len(chosen), ROUND)

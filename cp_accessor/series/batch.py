@@ -13,6 +13,7 @@ from ..kernels import pack
 from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..kernels.levels import fit_levels
+from ..kernels.noise import wild_copies
 
 
 def debiased(lag1: Array, n: Array) -> Array:
@@ -205,6 +206,17 @@ class Batch:
             fit=fit,
             suspect=None if self.suspect is None else columns(self.suspect),
         )
+
+    def resampled(self, series: Array, phi: Array, multipliers: Array) -> Batch:
+        """Give wild copies of some series, one for each column of ``(time, draw)`` multipliers."""
+        count = np.repeat(self.count[series], multipliers.shape[1])
+        shape = len(count) // WIDTH, self.tiles.shape[1], WIDTH
+        tiles, extent = np.empty(shape), np.empty((3, len(count)))
+        wild_copies(self.rows(series), self.count[series], phi, multipliers, tiles, extent)
+        low, high, mean = extent
+        gaps = np.empty(shape, np.int32), np.zeros(len(tiles), bool)
+        frame = mean, 1 / (high - low), extent[:2]
+        return Batch(tiles, count, *frame, *gaps, len(count), self.members, SIMULATED)
 
     def levels_at(self, split: Array | None) -> Levels:
         """Fit the two levels at given splits, or at the best ones."""
