@@ -222,3 +222,10 @@ def test_vancouver_is_dated_by_its_warming_and_not_by_one_cold_month():
     with xr.open_dataset(DATA / "grids" / "ahccd_1950-2013.nc") as stations:
         result = stations.tasmax.sel(location="Vancouver").cp.test(season="dayofyear")
     assert result.significant and 1970 < result.year < 1995 and 0.3 < result.step < 1.2
+
+
+def test_one_long_series_equals_the_same_in_a_grid():
+    values = noise(200_000, 2) + np.linspace(0, 0.5, 200_000)[:, None]
+    alone, among = run_test(values[:, 0], ci=0.9), run_test(values, ci=0.9)
+    for name in ("statistic", "pvalue", "position", "step", "lag1", "ci_start"):
+        assert getattr(alone, name) == getattr(among, name)[0]

@@ -1,16 +1,21 @@
 """What needs a process of its own: imports, caches, threading layers, signals and terminals."""
 
+import errno
+import itertools
 import os
 import signal
 import subprocess
 import sys
 import textwrap
 
+import numba
 import pandas as pd
 import pytest
+from numba.core import caching
 from samples import noise
 
 from cp_accessor import run_test
+from cp_accessor.kernels.compile import kernel
 
 
 def python(code, **environment):
@@ -55,6 +60,28 @@ def test_dask_threads_under_the_workqueue_layer_without_a_writable_cache():
     """
     done = python(code, NUMBA_THREADING_LAYER="workqueue", CP_ACCESSOR_CACHE=os.devnull)
     assert done.stdout.split() == ["0", "None"]
+
+
+def test_a_damaged_or_unwritable_compile_cache_only_costs_a_compilation(tmp_path, monkeypatch):
+    def compiled():
+        def double(x):
+            return 2 * x
+
+        return kernel(double)
+
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert compiled()(1) == 2
+    for pattern, content in itertools.product(("*.nbi", "*.nbc"), (b"", b"not a pickle")):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(content)
+        assert compiled()(2) == 4
+        again = compiled()
+        assert again(3) == 6 and again.stats.cache_hits
+    monkeypatch.setattr(caching.IndexDataCacheFile, "save", full_disk)
+    assert compiled()(0.5) == 1
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends SIGINT")

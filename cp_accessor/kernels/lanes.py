@@ -5,6 +5,8 @@ with these values reads like a loop over one series and runs on eight. LLVM lowe
 widest instructions that the processor has, and a series gets the same bits in any lane.
 
 A *tile* is a C-contiguous ``(time, WIDTH)`` array. ``load`` and ``store`` do not check bounds.
+A tile that is not contiguous must have a stride of 0 between its lanes: it holds one long series
+in an eighth of the memory, which they read into every lane and write from the first.
 """
 
 from __future__ import annotations
@@ -104,6 +106,15 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any
     )
 
 
+def _first(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+    view = context.make_array(kind)(context, builder, array)
+    return cgutils.get_item_pointer(context, builder, kind, view, [row, row.type(0)])
+
+
+def _holds_runs(kind: Any) -> bool:
+    return bool(kind.layout == "C" or (kind.layout, kind.ndim) == ("A", 2))
+
+
 def _to_doubles(builder: Any, dtype: Any, vector: Any) -> Any:
     if isinstance(dtype, types.Integer):
         return builder.sitofp(vector, _DOUBLES)
@@ -115,10 +126,13 @@ def load(_typing: Any, array: Any, row: Any) -> Any:
     """Read the ``row``-th run of ``WIDTH`` elements of a C-contiguous array."""
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        if array.layout != "C":
+            number = builder.load(_first(context, builder, array, *args))
+            return _widen(context, builder, array.dtype, number)
         vector = builder.load(_address(context, builder, array, *args), align=1)
         return _to_doubles(builder, array.dtype, vector)
 
-    return (_lanes(array, types.intp), emit) if array.layout == "C" else None
+    return (_lanes(array, types.intp), emit) if _holds_runs(array) else None
 
 
 @intrinsic
@@ -126,14 +140,17 @@ def store(_typing: Any, array: Any, row: Any, value: Any) -> Any:
     """Write the ``row``-th run of ``WIDTH`` elements of a C-contiguous float64 or int array."""
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        target = _address(context, builder, array, args[0], args[1])
         vector = args[2]
         if array.dtype != types.float64:
             vector = builder.fptosi(vector, ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH))
-        builder.store(vector, target, align=1)
+        if array.layout == "C":
+            builder.store(vector, _address(context, builder, array, *args[:2]), align=1)
+        else:
+            number = builder.extract_element(vector, ir.IntType(32)(0))
+            builder.store(number, _first(context, builder, array, *args[:2]))
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, _lanes), emit) if array.layout == "C" else None
+    return (types.none(array, types.intp, _lanes), emit) if _holds_runs(array) else None
 
 
 @intrinsic

@@ -26,7 +26,7 @@ def squared_scan(batch: Batch, curves: bool) -> tuple[Array, Array]:
     """Give the sum, the peak and the peak's split of the squared ratios; in tiles, their curves."""
     out = np.empty((3, len(batch.count)))
     tiles = np.empty((2 if curves else 0, *batch.tiles.shape))
-    scratch = np.empty(batch.tiles.shape[1:])  # numpy asks for huge pages, and numba does not
+    scratch = batch.scratch(batch.tiles.shape[1])
     squared_ratios(batch.tiles, batch.count, batch.mean, batch.factor, out, tiles, scratch)
     return out[:, : batch.size], tiles
 

@@ -151,6 +151,16 @@ class Batch:
         return cls(tiles, count, mean, 1 / (high - low), extent[:2], origin, gappy, m, **context)
 
     @classmethod
+    def of_one(cls, values: Array, **context: Any) -> Batch:
+        """Pack one finite series without gaps, in a tile whose lanes share their memory."""
+        x = values.astype(float)
+        tiles = np.lib.stride_tricks.as_strided(x, (1, len(x), WIDTH), (0, x.itemsize, 0))
+        extent = np.array([x.min(), x.max(), np.cumsum(x)[-1] / len(x)])[:, None].repeat(WIDTH, 1)
+        count, (low, high, mean) = len(x) * (np.arange(WIDTH) == 0), extent
+        gaps = np.empty(tiles.shape, np.int32), np.zeros(1, bool)
+        return cls(tiles, count, mean, 1 / (high - low), extent[:2], *gaps, 1, **context)
+
+    @classmethod
     def of_rows(cls, rows: Array, count: Array) -> Batch:
         """Pack series that are held in rows and have no gaps."""
         return cls.of(rows.T, count)
@@ -222,9 +232,15 @@ class Batch:
         """Fit the two levels at given splits, or at the best ones."""
         at = self.padded(split)
         tiles = self.tiles if self.fit is None else self.fit.tiles
-        out, scratch = np.empty((10, len(at))), np.empty((tiles.shape[1] // 4 + 1, WIDTH))
+        out, scratch = np.empty((10, len(at))), self.scratch(tiles.shape[1] // 4 + 1)
         fit_levels(tiles, self.count, self.mean, self.factor, at, out[:6], out[6:], scratch)
         return Levels(at[: self.size], *out[:6, : self.size], out[6:, : self.size])  # type: ignore[call-arg]
+
+    def scratch(self, length: int) -> Array:
+        """Give a tile to work in. numpy makes it, as it asks for huge pages and numba does not."""
+        if self.tiles.flags.c_contiguous:
+            return np.empty((length, WIDTH))
+        return np.lib.stride_tricks.as_strided(np.empty(length), (length, WIDTH), (8, 0))
 
     def padded(self, split: Array | None) -> Array:
         """Pad splits to whole tiles; 0 leaves the choice to the kernel."""

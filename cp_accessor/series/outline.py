@@ -57,7 +57,7 @@ def entries(tiles: Array, index: Array) -> Array:
 
 def tiles_of(batch: Batch, source: Array) -> Array:
     """Lay ``(time, column)`` data out like a batch's values."""
-    out = np.empty_like(batch.tiles)
+    out = np.empty(batch.tiles.shape)
     kernels.close_like(
         np.array(source, float, order="C"), batch.origin, batch.gappy, batch.count, out
     )

@@ -14,6 +14,7 @@ from .design import remove_design
 from .models import UserFit, fit_models
 from .slab import Slab
 
+_LONG = 200_000  # values from which one series outgrows the cache if it fills a whole tile
 _SPARE = 4  # values beyond the design's coefficients that a series must have
 
 
@@ -106,7 +107,13 @@ def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepare
         members, regressors = members * recipe.scores, regressors[:0, :, :1]
         failed = np.tile(failed, recipe.scores)
     lengths = np.tile(lengths, members)
-    batch = Batch.of(values, lengths, members=members, purpose=purpose, suspect=slab.clock.suspect)
+    design = _design(slab, regressors, members, recipe)
+    context = {"members": members, "purpose": purpose, "suspect": slab.clock.suspect}
+    lone = values.shape[1] == 1 and lengths[0] == len(values) >= _LONG
+    if lone and design is None and np.isfinite(values).all():
+        batch = Batch.of_one(values[:, 0], **context)
+    else:
+        batch = Batch.of(values, lengths, **context)
     n, offset, factor = batch.n, batch.mean[: batch.size], batch.factor[: batch.size]
     gaps = (n < lengths - recipe.lags) & (recipe.nan_policy != "omit")
     if recipe.nan_policy == "raise" and gaps.any():
@@ -120,7 +127,6 @@ def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepare
         (CONSTANT, np.isinf(factor)),  # one over the range
         (SINGULAR, failed),
     )
-    design = _design(slab, regressors, members, recipe)
     if design is None:
         return prepared
     batch = remove_design(prepared.batch, design, recipe.covariates)

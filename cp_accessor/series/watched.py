@@ -47,7 +47,12 @@ class Watched:
 
     def __init__(self, slab: Slab, batch: Batch, model: Model) -> None:
         """Take over the tiles of ``batch``, which holds the slab's values."""
-        self.slab, self.model, self.size, self.tiles = slab, model, batch.size, batch.tiles
+        self.slab, self.model, self.size, self.tiles = (
+            slab,
+            model,
+            batch.size,
+            np.ascontiguousarray(batch.tiles),
+        )
         clock, steps = slab.clock, len(slab.values)
         assert clock.stamps is not None
         if batch.gappy.any():  # the kernels step over gaps, so that all lanes share their labels
