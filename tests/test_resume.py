@@ -143,9 +143,20 @@ def test_dask_frames_resume(tmp_path):
     earlier = dd.from_pandas(table[early], 3).cp.monitor("2006", time="time", by="site")
     whole = table.cp.monitor("2006", time="time", by="site")
     earlier.to_parquet(tmp_path / "saved")
-    for saved in earlier, pd.read_parquet(tmp_path / "saved"):
+    assert set(pd.read_parquet(tmp_path / "saved").state) == set(earlier.compute().state)
+    for saved in earlier, through(earlier.compute(), "parquet"):
         result = dd.from_pandas(table[~early], 2).cp.monitor(resume=saved)
         pd.testing.assert_frame_equal(result.compute().sort_index(), whole, check_index_type=False)
+
+
+def test_a_wide_dask_frame_keeps_its_attrs_across_batches_of_columns(monkeypatch):
+    monkeypatch.setattr("cp_accessor.accessors.dask_frames._COLUMNS_AT_ONCE", 4)
+    frame = record()
+    earlier = dd.from_pandas(frame[:70], 2).cp.monitor("2006").compute()
+    assert (
+        frame[70:].cp.monitor(resume=earlier).state.tolist()
+        == frame.cp.monitor("2006").state.tolist()
+    )
 
 
 def test_series_are_matched_by_name_in_any_container():

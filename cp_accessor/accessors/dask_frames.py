@@ -20,6 +20,7 @@ from .columns import decoded, value_columns
 from .covariates import split_covariates
 from .panels import find_keys, find_panel
 from .request import Request
+from .resuming import places_of
 
 _COLUMNS_AT_ONCE = 512  # of a wide frame
 _SEASONS = {None: 0, "harmonic": 0, "month": 12, "dayofyear": 365}
@@ -115,6 +116,8 @@ def run(obj: Any, request: Request) -> Any:
     if skipped and not len(chosen):  # numbers may be held as text
         chosen, skipped = value_columns(_first_rows(frame), None, reserved)
     names = list(empty.columns[chosen])
+    if request.resumable:  # as the user gave them, and the same in every partition
+        request = replace(request, record=places_of(request))
     request = replace(request, time=time, by=by or None)
     members = len(names) if request.joint else 1
     boxed = dask.delayed(request, traverse=False)

@@ -37,14 +37,20 @@ def begin(request: Request, axis: TimeAxis, *, whole: bool = True) -> tuple[Requ
     stamper = Stamper(axis.labels[:1], kind)
     if request.resume is None and start is not None and whole and len(axis):
         _check_start(TimeAxis(plain_labels(axis.labels)), start, stamper)
+    return replace(
+        request, record=places_of(request) | request.record | {"time_type": kind}
+    ), stamper
+
+
+def places_of(request: Request) -> dict[str, str]:
+    """Record the names that say where the series are."""
     places = {
         name: names
         for name in saved.PLACES
         if (names := getattr(request, name)) is not None
         and all(isinstance(n, str) for n in (names if isinstance(names, list) else [names]))
     }
-    record = {"time_type": kind} | ({"places": json.dumps(places)} if places else {})
-    return replace(request, record=request.record | record), stamper
+    return {"places": json.dumps(places)}
 
 
 def _check_start(axis: TimeAxis, start: Any, stamper: Stamper) -> None:
