@@ -98,7 +98,7 @@ def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
     gain = (levels.after - levels.before) ** 2 * levels.split * (n - levels.split) / n
     # The bounds lie a little under what the smallest shapes that can pass `_HIDDEN` give.
     large = levels.variance * np.minimum(n, 100)
-    step, swing = np.where(n > LONGEST, [[22], [6]], [[14], [3.8]]) * noise
+    step, swing = np.array([[14, 22], [3.8, 6]])[:, 1 * (n > LONGEST)] * noise
     moved = gain > np.maximum(step, 0.2 * large)
     moved |= levels.swing**2 > n * np.maximum(swing, 0.05 * large)
     misfit = n * (1 - levels.lag1) / (1 + levels.lag1) < np.minimum(0.45 * n, 30)
@@ -106,7 +106,7 @@ def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
 
 
 def is_spiky(levels: Levels, n: Array) -> Array:
-    """Tell the series with a residual that Gaussian noise gives once in 10,000, if they are long."""
+    """Tell the series with a residual that Gaussian noise hardly ever gives."""
     return levels.farthest > np.minimum(2 * np.log(n) + 15, 0.35 * n) * levels.variance
 
 
