@@ -181,8 +181,8 @@ def pictures() -> None:
 
     windows = pd.DataFrame(controls(100))
     plain, slow = (windows.cp.test(calibration=c).pvalue for c in ("ar1", "red"))
-    alarms = plain[plain <= 0.05].sort_values().index
-    chosen = alarms[len(alarms) // 2]  # the median false alarm
+    avoided = slow[(plain <= 0.05) & (slow > 0.05)].sort_values().index
+    chosen = avoided[len(avoided) // 2]
     figure, ax = plt.subplots(figsize=(8, 3), layout="constrained")
     windows[chosen].cp.plot(ax=ax, ci=None)
     ax.set(xlabel="model year", ylabel="temperature, in sigma")

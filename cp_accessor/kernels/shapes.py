@@ -215,21 +215,20 @@ def _pick(rows: Array, change: Array, spare: Array) -> Any:
 
 
 @kernel
-def _column(change: Array, time: Array, taps: Array, n: Any, w: Array) -> None:
-    """Write the whitened column of one change in each lane."""
+def _outset(change: Array, time: Array, spare: Array) -> Any:
+    """Give a change's date, intercept and slope, and the state of its filter before it starts."""
     for lane in range(WIDTH):
-        w[0, lane] = time[change[1, lane], lane]
-    bent, first = load(change, 0), load(change, 1)
-    offset, last, earlier, white = (
-        1.0 - bent - bent * load(w, 0),
-        0.0 * bent,
-        0.0 * bent,
-        0.0 * bent,
-    )
-    for t in range(longest(n)):
-        now = where(t < first, 0.0, add_product(offset, bent, load(time, t)))
-        white, last, earlier = _filter(taps, t, now, last, earlier, white), now, last
-        store(w, t, where(t < n, white, 0.0))
+        spare[lane] = time[change[1, lane], lane]
+    bent, zero = load(change, 0), repeat(0.0)
+    return (load(change, 1), 1.0 - bent - bent * load(spare, 0), bent), (zero, zero, zero)
+
+
+@kernel
+def _advance(column: Any, state: Any, taps: Array, t: int, when: Any) -> Any:
+    """Give a change's whitened value, its own value, and its last."""
+    (first, offset, bent), (white, last, earlier) = column, state
+    now = where(t < first, 0.0, add_product(offset, bent, when))
+    return _filter(taps, t, now, last, earlier, white), now, last
 
 
 @kernel
@@ -266,7 +265,10 @@ def _search(
     best, apart = repeat(0.0), larger(_margin(n), 0.125 * bends * n)
     for turn in range(4 if bends else 2):
         held, moved = pair[turn % 2], pair[1 - turn % 2]
-        _column(held, time, taps, n, w)
+        column, state = _outset(held, time, spare)
+        for t in range(end):
+            state = _advance(column, state, taps, t, load(time, t))
+            store(w, t, where(t < n, state[0], 0.0))
         for j in range(len(basis) - 1):
             _remove(w, basis[j], end)
         _products(w, taps, time, end, given)
@@ -296,9 +298,12 @@ def _pair_gains(
 ) -> tuple[Any, Any, Any]:  # fmt: skip
     """Give the gain of two changes over no line and over a line, and if their signs then agree."""
     one, other, spare, u, v = pair[0], pair[1], work[3, 0], repeat(0.0), repeat(0.0)
-    _column(one, time, taps, n, work[0])
-    _column(other, time, taps, n, work[1])
-    ab = _dot(work[0], work[1], longest(n))
+    (first, early), (second, late) = _outset(one, time, spare), _outset(other, time, spare)
+    ab = repeat(0.0)
+    for t in range(longest(n)):
+        early = _advance(first, early, taps, t, load(time, t))
+        late = _advance(second, late, taps, t, load(time, t))
+        ab = add_product(ab, early[0], where(t < n, late[0], 0.0))
     for j in range(len(along)):
         u, v = _pick(along[j], one, spare), _pick(along[j], other, spare)
         ab -= u * v

@@ -133,7 +133,9 @@ class Classify(Question):
             first, last = pieces.interval(self.plan.calibration, level)
             places |= {"ci_start": first - 1, "ci_end": last - 1}
         step = np.where(pieces.of_main(pieces.kinds) == JUMP, pieces.of_main(pieces.sizes), 0.0)
-        slopes = np.where(reading.shape == UNCLEAR, reading.line.slopes(), pieces.slopes())
+        slopes, unclear = pieces.slopes(), reading.shape == UNCLEAR
+        if unclear.any():
+            slopes = np.where(unclear, reading.line.slopes(), slopes)
         before, after = slopes * (outline.height / outline.duration)
         return {name: np.where(dated, index, -1) for name, index in places.items()} | {
             "shape": reading.shape,
