@@ -135,6 +135,8 @@ def test_pieces_are_least_squares():
         terms = np.linalg.lstsq(design, y, rcond=None)[0]
         np.testing.assert_allclose(pieces.sizes[:, j], terms[-2:], atol=1e-8)
         np.testing.assert_allclose((shape + effect)[: len(y), j], design @ terms, atol=1e-8)
+        line = np.linalg.lstsq(np.column_stack([design[:, :2], time]), y, rcond=None)[0]
+        assert pieces.overall_slope[j] == pytest.approx(line[-1])
         assert pieces.splits[:, j].tolist() == (since < 0).sum(axis=1).tolist()
 
 

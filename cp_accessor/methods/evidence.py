@@ -150,10 +150,10 @@ class Evidence:
         suited = each[:, :DATED].argmax(axis=0)[None]
         dates = np.take_along_axis(np.array([fits.dates for fits in every]), suited, axis=0)[0]
         top = each.max(axis=0)
-        each -= top
-        np.exp(np.maximum(each, NEGLIGIBLE, out=each), out=each)
-        support = top + np.log(each.sum(axis=0)) - _HANDICAPS
-        each *= np.exp(np.maximum(top - _HANDICAPS - support.max(axis=0), NEGLIGIBLE))
+        # Single precision is ample for shares of the largest, and several times as fast.
+        each = np.exp(np.maximum((each - top).astype(np.float32), np.float32(NEGLIGIBLE)))
+        support = top + np.log(each.sum(axis=0, dtype=float)) - _HANDICAPS
+        each = each * np.exp(np.maximum(top - _HANDICAPS - support.max(axis=0), NEGLIGIBLE))
         weights, fast = each.sum(axis=1), np.arctanh([fits.noise.fast for fits in every])
         persistence = (fast[:, None] * weights).sum(axis=0) / weights.sum(axis=0)
         support[ABRUPT] -= _ALIGNED * (1 - 1 / outline.width) / np.sqrt(n)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
-from ..kernels.pieces import ABSENT, BEND, JUMP, normal_equations
+from ..kernels.pieces import ABSENT, BEND, JUMP, fit_pieces
 from ..kernels.shapes import (
     BENDS,
     BROKEN,
@@ -69,19 +69,25 @@ class Pieces:
         return replace(rough, kinds=kinds, knots=knots + _ON_LABEL * smooth)
 
     @cached_property
-    def _solution(self) -> tuple[Array, Array]:
+    def _solution(self) -> tuple[Array, Array, Array]:
         fine = self.outline.fine
-        terms, passed = len(fine.regressors) + 3, np.empty_like(self.kinds)
-        products = np.empty((terms, terms + 1, len(fine.count)))
-        normal_equations(
-            fine.values, fine.regressors, fine.count, self.sloped, self.kinds, self.knots,
-            products, passed,
-        )  # fmt: skip
-        diagonal = np.arange(terms)
-        products[diagonal, diagonal] *= 1 + 1e-13  # so that absent or repeated columns do no harm
-        products[diagonal, diagonal] += 1e-30
-        system = np.moveaxis(np.nan_to_num(products), -1, 0)
-        return np.linalg.solve(system[..., :-1], system[..., -1:])[..., 0].T, passed
+        out, passed = (
+            np.empty((len(fine.regressors) + 4, len(fine.count))),
+            np.empty_like(self.kinds),
+        )
+        layout = self.sloped, self.kinds, self.knots
+        fit_pieces(fine.values, fine.regressors, fine.count, *layout, out, passed)
+        return out[:-1], passed, out[-1]
+
+    @property
+    def overall_slope(self) -> Array:
+        """The slope of one straight line, fitted without the changes."""
+        return self._solution[2]
+
+    def unchanged(self, sloped: bool) -> Pieces:
+        """Give one line or one level instead."""
+        kinds = np.full_like(self.kinds, ABSENT)
+        return replace(self, sloped=np.full_like(self.sloped, sloped), kinds=kinds)
 
     @property
     def sizes(self) -> Array:

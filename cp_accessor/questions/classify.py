@@ -64,7 +64,6 @@ class _Reading(NamedTuple):
     pvalue_abrupt: Array
     shape: Array
     pieces: Pieces
-    line: Pieces  # the other way to see an unclear change
 
 
 @dataclass(frozen=True)
@@ -108,8 +107,7 @@ class Classify(Question):
             [abrupt, unclear], [evidence.best(ABRUPT), fits.STEP], evidence.best(GRADUAL)
         )
         pieces = Pieces.of(outline, evidence, fit)
-        line = Pieces(outline, np.ones(len(fit)), np.full_like(pieces.kinds, ABSENT), pieces.knots)
-        return _Reading(p, p_abrupt, np.where(unclear, UNCLEAR, _CODES[fit]), pieces, line)
+        return _Reading(p, p_abrupt, np.where(unclear, UNCLEAR, _CODES[fit]), pieces)
 
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
         """Classify a batch as if every series had changed; `conclude` takes that back."""
@@ -133,9 +131,7 @@ class Classify(Question):
             first, last = pieces.interval(self.plan.calibration, level)
             places |= {"ci_start": first - 1, "ci_end": last - 1}
         step = np.where(pieces.of_main(pieces.kinds) == JUMP, pieces.of_main(pieces.sizes), 0.0)
-        slopes, unclear = pieces.slopes(), reading.shape == UNCLEAR
-        if unclear.any():
-            slopes = np.where(unclear, reading.line.slopes(), slopes)
+        slopes = np.where(reading.shape == UNCLEAR, pieces.overall_slope, pieces.slopes())
         before, after = slopes * (outline.height / outline.duration)
         return {name: np.where(dated, index, -1) for name, index in places.items()} | {
             "shape": reading.shape,
@@ -177,9 +173,9 @@ def fitted_shape(slab: Slab, question: Classify) -> Fitted:
         pieces, outline, n = reading.pieces, reading.pieces.outline, batch.n[0]
         changed = reading.pvalue[0] <= plan.settings.alpha
         if not changed:
-            pieces = Pieces(outline, 0 * pieces.sloped, reading.line.kinds, pieces.knots)
+            pieces = pieces.unchanged(sloped=False)
         index = np.arange(n)[:, None] + np.zeros_like(batch.count)
-        (shape, effect), line = pieces.at(index), reading.line.at(index)[0]
+        (shape, effect), line = pieces.at(index), pieces.unchanged(sloped=True).at(index)[0]
     valid = batch.compact(np.arange(len(values))[:, None])[0, :n]
     offset, height = prepared.offset[0] - batch.mean[0], outline.height[0]
     out = np.full((3, len(values)), np.nan)
