@@ -186,7 +186,7 @@ def pictures() -> None:
     figure, ax = plt.subplots(figsize=(8, 3), layout="constrained")
     windows[chosen].cp.plot(ax=ax, ci=None)
     ax.set(xlabel="model year", ylabel="temperature, in sigma")
-    title = f'p = {plain[chosen]:.2f} by default, and {slow[chosen]:.2f} under "red"'
+    title = f'p = {plain[chosen]:.3f} by default, and {slow[chosen]:.2f} under "red"'
     ax.set_title(f"A control run, in which nothing changes: {title}", fontsize=11)
     figure.savefig(ROOT / "docs" / "images" / "red.png", dpi=90)
 

@@ -63,7 +63,8 @@ class Pieces:
             knots = np.where((kinds == JUMP) & ~smooth, sharp, knots)
         # If the two lines of a hinge cross since the last value, it bends there.
         crossing = middles[0] - rough.sizes[0] / rough.sizes[1]
-        between = (entries(outline.coarse.time, dates[0] - 1) < crossing) & (crossing < middles[0])
+        last = entries(outline.coarse.time, dates[0] - 1) - _ON_LABEL / 2
+        between = (last < crossing) & (crossing < middles[0])
         knots = np.where(paired, knots, np.where(hinge & between, crossing, knots[0]))
         kinds = np.array([np.where(hinge, ABSENT, kinds[0]), kinds[1]])
         return replace(rough, kinds=kinds, knots=knots + _ON_LABEL * smooth)
