@@ -255,7 +255,8 @@ def test_text_and_date_columns(case):
     frame = frame.assign(day=datetime.date(2000, 1, 1), mixed=[*"1" * 59, "n/a"]).rename_axis(
         "year"
     )
-    result = case(frame)
+    with pytest.warns(ChangePointWarning, match=r"'mixed'.*'n/a'"):
+        result = case(frame)
     assert result.index.tolist() == ["a", "text"]
     assert result.pvalue["a"] == pytest.approx(result.pvalue["text"])
     assert result.attrs["skipped"] == ["note", "day", "mixed"]
