@@ -199,12 +199,36 @@ def first_and_last_day_of_each_month(s):
 
 @layout("decimal", "column_2")
 def decimal_years_and_flags(s):
-    return [f"  {t:.4f};{cell(v, 6, '-99999')}; 0;00{int(t % 3 < 1)}" for t, v in s.items()]
+    return [
+        f"  {t:.4f};{cell(v, 6, '-99999')};{99 * (t % 4 < 1):2};00{int(t % 3 < 1)}"
+        for t, v in s.items()
+    ]
 
 
 @layout("year", "column_2")
 def years_and_letter_flags(s):
     return [f" {t};{cell(v, 6, '-99999')};{'NY'[t % 7 == 0]};000" for t, v in s.items()]
+
+
+@layout("year", "tmin", others=1)
+def flags_between_fixed_columns(s):
+    rows = [
+        f"{t}   20.{t % 7} {' E'[t % 9 == 0]}{cell(v, 7, '-99.9')} {' E'[t % 4 == 0]}"
+        for t, v in s.items()
+    ]
+    return ["year   tmax f   tmin f", *rows]
+
+
+@layout("year", "CO2")
+def names_over_three_rows(s):
+    rows = [f"{t},{21200 + 365 * i},{cell(v, 7, '-99.99')}" for i, (t, v) in enumerate(s.items())]
+    return [
+        '" Missing values are denoted by -99.99 "',
+        "Yr,Date,CO2",
+        ",,dry",
+        ",Excel,[ppm]",
+        *rows,
+    ]
 
 
 @layout("year", "North, Rep.", others=2)

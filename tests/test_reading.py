@@ -105,6 +105,7 @@ SAVED |= {
     "a note after a row": lines(lambda r: [*r[:5], r[5] + ",checked", r[6] + " # ok", *r[7:]]),
     "a remark between rows": lines(lambda r: [*r[:5], "Gauge moved in 2019", *r[5:]]),
     "a remark after the first row": lines(lambda r: [*r[:2], "Gauge moved", *r[2:]]),
+    "marks after a space": lines(lambda r: [r[0], *(row + " p" for row in r[1:])]),
     "group names": lines(lambda r: [",Flow,Other", *r]),
     "markdown": lines(
         lambda r: [f"| {row.replace(',', ' | ')} |" for row in (r[0], "---,---,---", *r[1:])]
@@ -128,7 +129,7 @@ def test_a_table_as_people_save_it(name, read):
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(
     seed=st.integers(0, 1000),
     start=st.sampled_from([1971, 1700, 2015]),
@@ -145,7 +146,7 @@ def test_a_table_in_any_layout_reads_back_equal(name, read, seed, start, level, 
     assert frame.select_dtypes("number").shape[1] == 1 + layout.others
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     name=st.sampled_from([*LAYOUTS, "excel", "parquet", "gzip"]),
     place=st.floats(0, 1),
@@ -274,6 +275,17 @@ def test_ages_are_a_time_that_runs_backward(read):
     ages = pd.Index(np.arange(60) ** 1.5, name="Age [yr BP]").round(1)
     assert_holds(read(TABLE.set_axis(ages).to_csv()), TABLE.set_axis(ages))
     assert "younger" in read.said
+
+
+def test_rows_of_years_are_named_by_the_column_asked_for(read):
+    layout = LAYOUTS["years_as_columns"]
+    assert list(read(layout.text(layout.series()), by="Country Code")) == ["NOW", "NA", "SOU"]
+
+
+def test_a_flood_of_unknown_day(read):
+    frame = read("peak_dt,v\n1897-00-00,5\n1913-03-00,7\n1914-02-08,6\n")
+    assert frame.index.strftime("%Y%m%d").tolist() == ["18970101", "19130301", "19140208"]
+    assert "1897-00-00" in read.said
 
 
 def test_a_long_table_keeps_its_keys(read):

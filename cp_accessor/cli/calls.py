@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..accessors.grids import find_dim, labels_of
 from ..api.accessor import ChangePointAccessor
-from ..io.joining import MEMBER, refuse_repeats
+from ..io.joining import keys_of, refuse_repeats
 from .arguments import ASKING, option_names
 
 _QUESTIONS = ("classify", "segment", "monitor")
@@ -68,8 +68,7 @@ class Call:
                 data = data.set_coords(fixed)[names[0]]
             dim = find_dim(data, dim)
             return cls(data, question, keywords | {"dim": dim}, dim)
-        by = [*(arguments.by or []), *[MEMBER] * arguments.members]
-        by = list(dict.fromkeys(by))
+        by = keys_of(data, arguments.by or [], members=arguments.members)
         if "resume" not in keywords:  # which knows its own keys
             refuse_repeats(data, by)
         where = {"by": by or None, "columns": names[0] if len(names) == 1 else names or None}

@@ -14,6 +14,11 @@ DATUM, BLANK, WORD = "datum", "blank", "word"
 MISSING = re.compile(
     r"|na|n/a|n\.a\.|-?nan|nat|null|none|nil|missing|<na>|#n/a|\*+|[-\u2013\u2014:]+|\.+|\?", re.I
 )
+#: What agencies put after a value to call it estimated, provisional or revised.
+MARK = re.compile(
+    r"(?<=[\d.])(?:\s*[*#†‡!?^|]+|\s+#.*|\s*[(\[][a-z]+[)\]]|\s+(?i:provisional|estimated)"
+    r"| [bcdeprsu]{1,2})$"
+)
 COMMENT = re.compile(r"\s*\"?(?:#+|%+|!+|//+|;+|\*+|'|--(?= )|[Cc](?=  ))")
 #: Text that starts like a year or holds a date.
 DATED = re.compile(
@@ -25,10 +30,12 @@ DATED = re.compile(
 _SHAPE = str.maketrans("12345678", "99999999")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _IN_DATUM = re.compile(r"[etzqw]|[ap]m|st|nd|rd|th|utc|gmt")
-_FIGURES = re.compile(r"[<>]?[\d\s.,:/'\u2019+\u2212()%$€£-]+[*#†‡]*")
+_FIGURES = re.compile(r"[<>]?[\d\s.,:/'\u2019+\u2212()%$€£-]+")
 _WORD = re.compile(r'"[^"]*"(?![^ \t])|[^ \t]+')
 #: Numbers in fixed columns touch where one fills its field: ``-2.3-999.9``.
-_TOUCHING = re.compile(r"-?\d*\.\d+(?:-\d*\.\d+)+|-?\d+(?:-9{3,}(?:\.\d+)?)+|\d{4}(?:-\d+\.\d+)+")
+_TOUCHING = re.compile(
+    r"\d+\*+-\d*\.\d+|-?\d*\.\d+(?:-\d*\.\d+)+|-?\d+(?:-9{3,}(?:\.\d+)?)+|\d{4}(?:-\d+\.\d+)+"
+)
 
 
 def shape(cell: str) -> str:
@@ -44,7 +51,7 @@ def kind(cell: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _kind(cell: str) -> str:
-    cell = unicodedata.normalize("NFKC", cell).lower()
+    cell = MARK.sub("", unicodedata.normalize("NFKC", cell)).lower()
     if MISSING.fullmatch(cell):
         return BLANK
     if cell.lstrip("+-") in ("inf", "infinity"):

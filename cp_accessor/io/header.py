@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import takewhile
+from itertools import pairwise
 
 from .cells import COMMENT, DATED, DATUM, is_filler, kind, split, uncommented
 from .names import is_named, names_time, time_labels
@@ -88,6 +88,18 @@ class Heading:
         names = [" ".join(parts).strip() for parts in zip(*tiers, strict=True)]
         return names if 2 * sum(map(bool, names)) > self.filled else []
 
+    def _topmost(
+        self, above: list[tuple[int, str]], fits: list[list[str]]
+    ) -> tuple[list[str], int]:
+        """Climb from a row that fits to the names, if it only holds their units or formats."""
+        best = 0
+        for place, (_, line) in enumerate(above[1:], 1):
+            if fits[place] and _stands_under(fits[best], fits[place]):
+                best = place
+            elif not fits[place] and len(split(line, self.form.separator)) != self.form.width:
+                break
+        return fits[best], above[best][0]
+
     def find(self, above: list[tuple[int, str]]) -> tuple[list[str], int | None]:
         """Give the names and their line, from the numbered lines above the rows, nearest first."""
         above = [(number, line) for number, line in above if not is_filler(line)][:_REACH]
@@ -98,10 +110,7 @@ class Heading:
             # Far from the rows, and in a sentence, the right number of words can be chance.
             sentence = self.form.separator == " " or self.form.separator not in line
             if fits[distance] and (not (distance and sentence) or names_time(fits[distance])):
-                tiers = list(takewhile(bool, fits[distance:]))
-                while any(_stands_under(tiers[0], upper) for upper in tiers[1:]):
-                    tiers, distance = tiers[1:], distance + 1
-                return fits[distance], above[distance][0]
+                return self._topmost(above[distance:], fits[distance:])
         names = self._placed([line for _, line in above[:2]])
         number, line = above[0]
         cells = split(line, self.form.separator)
@@ -130,6 +139,8 @@ def is_heading(first: list[str], second: list[str], form: RowForm) -> bool:
     """Tell whether a first row of numbers is really names: years, dates or station numbers."""
     labels = time_labels(first)
     numbers = [cell for cell in first if kind(cell) == DATUM]
-    if labels and len(labels) >= len(numbers) and len(time_labels(second)) < len(labels) / 2:
+    steps = {int(b) - int(a) for a, b in pairwise(filter(str.isdecimal, labels.values()))}
+    unlike = len(time_labels(second)) < len(labels) / 2 or (steps == {1} and len(labels) > 4)
+    if labels and len(labels) >= len(numbers) and unlike:
         return True
     return not first[0] and all(first[1:]) and bool(second[0]) and form.anchor == 0

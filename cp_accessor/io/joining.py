@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -55,6 +55,11 @@ def _disagreement(first: str, second: str, name: Hashable, shared: pd.Index) -> 
         "they are scenarios, runs or stations, give members=True to test each. If they are "
         "parts of one record, say which file holds with overlap='first' or overlap='last'."
     )
+
+
+def keys_of(frame: pd.DataFrame, by: Iterable[str], *, members: bool) -> list[str]:
+    """Name a table's keys. Those of a table with years as columns have become its names."""
+    return [name for name in dict.fromkeys([*by, *[MEMBER] * members]) if name in frame]
 
 
 def refuse_repeats(frame: pd.DataFrame, by: list[str]) -> None:

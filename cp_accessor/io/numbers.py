@@ -10,17 +10,13 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from .cells import MISSING, shape
+from .cells import MARK, MISSING, shape
 
 #: The cells of some columns, each under the number of a line that has it.
 Cells = Mapping[str, Mapping[int, str]]
 
 _NUMBER = re.compile(r"[+-]?(?:[\d.,]*\d[.,]?(?:e[+-]?\d+)?|inf(?:inity)?)", re.I)
 _DATE = re.compile(r"\d\d?\.\d\d?\.(?:\d\d|\d{4})|\d{4}\.\d\d?\.\d\d?")
-#: What agencies put after a value to call it estimated, provisional or revised.
-_MARK = re.compile(
-    r"(?<=[\d.])(?:\s*[*#†‡!?^|]+|\s+#.*|\s*[(\[][a-z]+[)\]]|\s+(?i:provisional|estimated))$"
-)
 _LETTER = re.compile(r"(?<=\d) ?[abeprsuAEPRS]$")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
@@ -30,7 +26,7 @@ _GROUPED = {
 
 def bare(cell: str) -> str:
     """Strip what spreadsheets and agencies put around and into a number."""
-    text = _MARK.sub("", unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip())
+    text = MARK.sub("", unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip())
     text = re.sub(r"^'|[$€£%]|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", text).strip()
     return re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)
 

@@ -272,10 +272,10 @@ def read(
             dataset = resampling.resample_grid(dataset, find_dim(dataset, along), resample, least)
         return closing(dataset, parts.values())
 
-    keys = [*options.by, *[joining.MEMBER] * (members and joining.MEMBER not in options.by)]
     frame = _read_tables(forms, options, overlap, members=members)
+    keys = joining.keys_of(frame, options.by, members=members)
     frame = selection.select_rows(frame, chosen)
-    for name in (*options.asked, *keys):
+    for name in options.asked:
         locate(frame, name)
     if options.columns:
         long = not keys and not frame.index.is_unique

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..accessors.dates import month_number
 from .names import is_identifier, is_named, is_unnamed, unique
+from .numbers import to_numbers
 from .times import Roles, is_numeric, read_labels
 
 
@@ -19,11 +20,10 @@ def years_to_rows(
     others = [name for name in frame if name not in labels and frame[name].notna().any()]
     others.sort(key=lambda name: is_numeric(frame[name]) and not is_identifier(name))
     keys = list(by) or [name for name in others if frame[name].is_unique][:1]
+    distinct = 1
     for name in others if not keys else ():
-        if len(frame[[*keys, name]].drop_duplicates()) > max(
-            len(frame[keys].drop_duplicates()) * bool(keys), 1
-        ):
-            keys.append(name)
+        if (more := len(frame[[*keys, name]].drop_duplicates())) > distinct:
+            keys, distinct = [*keys, name], more
     parts = frame[keys].astype(object).where(frame[keys].notna(), "").to_numpy()
     names = unique(" / ".join(map(str, row)) for row in parts)
     written = pd.Series(list(labels.values()), [1] * len(labels), name="time", dtype=object)
@@ -77,6 +77,8 @@ def stack_months(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles
             "stack_months=True needs a year column and twelve for the months; got "
             f"{list(frame.columns)[:20]}."
         )
+    for name in (name for name in months if not is_numeric(frame[name])):
+        frame = frame.assign(**{name: to_numbers(frame[name], ".", lambda _: False)})
     keys = [name for name in frame if name != year and name not in (*numbers, *months, *days)]
     rows = np.repeat(np.arange(len(frame)), 12)
     month = np.tile(np.arange(1, 13), len(frame))

@@ -133,6 +133,27 @@ def _spans(lines: list[str]) -> tuple[tuple[int, int], ...]:
     return tuple(spans) if apart else ()
 
 
+def _fixed_columns(
+    found: list[tuple[str, list[str]]], usual: int, width: int
+) -> tuple[tuple[int, int], ...]:
+    """Give the columns' places. They are more than ``width`` if cells or flags are often blank."""
+    texts = [sum(kind(c) == WORD and len(c) > 2 for c in cells) for _, cells in found]
+    fewest = min(
+        count for count, (_, cells) in zip(texts, found, strict=True) if len(cells) >= usual
+    )
+    plain = [
+        (line, cells)
+        for (line, cells), count in zip(found, texts, strict=True)
+        if len(cells) >= max(usual / 2, min(usual, 3))
+        and count <= fewest
+        and not COMMENT.match(line)
+    ]
+    spans = _spans([line for line, _ in plain])
+    if len(spans) > width and not fewest and sum(len(cells) != usual for _, cells in plain) > 1:
+        return spans
+    return spans[:width] if len(spans) >= width else ()
+
+
 def find_form(lines: list[str], separator: str) -> RowForm | None:
     """Describe the rows among these lines, if there are any."""
     found = _with_numbers([line for line in lines if not _PROSE.match(line)], separator)
@@ -147,22 +168,10 @@ def find_form(lines: list[str], separator: str) -> RowForm | None:
     )
     width = max((w for w, count in longer.items() if count > 1), default=usual)
     rows = [cells for _, cells in found if usual <= len(cells) <= width]
-    spans: tuple[tuple[int, int], ...] = ()
-    if separator == " " and width <= _JUDGED:
-        fewest = min(sum(kind(cell) == WORD for cell in cells) for cells in rows)
-        plain = [
-            line
-            for line, cells in found
-            if max(usual / 2, min(usual, 3)) <= len(cells) <= max(width, usual + 3)
-            and sum(kind(cell) == WORD for cell in cells) <= fewest
-            and not COMMENT.match(line)
-        ]
-        spans = _spans(plain)
-        spans = spans if len(spans) >= width else ()
-        if len(spans) > width and not fewest and sum(len(c) != usual for _, c in found) > 2:
-            blank = RowForm(separator, len(spans), (), 0, False, spans)
-            width, rows = len(spans), [blank.by_position(line) for line in plain]
-        spans = spans[:width]
+    spans = _fixed_columns(found, usual, width) if separator == " " and width <= _JUDGED else ()
+    if len(spans) > width:
+        blank = RowForm(separator, len(spans), (), 0, False, spans)
+        width, rows = len(spans), [cells for line, _ in found if (cells := blank.by_position(line))]
     columns = [[cells[i] for cells in rows if i < len(cells)] for i in range(min(width, _JUDGED))]
     seen = [Counter(map(kind, column)) for column in columns]
     valued = [i for i, count in enumerate(seen) if count[DATUM] and count[DATUM] >= count[WORD]]

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..accessors.columns import locate
 from ..errors import require
 from ..notes import warn
 from . import names as naming
@@ -31,7 +32,7 @@ from .numbers import (
 )
 from .options import Options
 from .reshape import stack_months, years_to_rows
-from .times import find_time, is_numeric, set_time, some_cells
+from .times import find_time, is_numeric, is_real_time, set_time, some_cells
 
 _USUAL_GAPS = ("", "NA", "NaN", "nan", "N/A", "n/a", "null", "NULL")
 _MOST_FLAGS = 16  # distinct values of a column of flags
@@ -156,57 +157,59 @@ def _as_label(column: pd.Series[Any]) -> pd.Series[Any]:
     return pd.Series(labels if digits else labels.astype(distinct.dtype), column.index)
 
 
-def _describes_station(column: pd.Series[Any], *, alone: bool) -> bool:
-    """Tell a position, or an unnamed number that never changes, from a series."""
+def _is_no_series(column: pd.Series[Any], place: int, *, flagged: bool) -> bool:
+    """Tell a station's position, or what follows the first series in a table without names."""
     name = str(column.name)
     if naming.is_place(name):
         return column.nunique() <= (1 if column.index.is_unique else len(column) // 5)
-    return naming.is_unnamed(name) and not alone and column.min() == column.max()
+    if not naming.is_unnamed(name):
+        return False
+    if column.min() == column.max():
+        return True
+    # Beside flags, a count of the days that a monthly mean lacks.
+    return flagged and place > 0 and (column == 0).mean() > 0.5 and column.isin(range(100)).all()
+
+
+def _with_labels(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Give every column that is no series a type that is not tested."""
+    numbers = [name for name, dtype in frame.dtypes.items() if dtype.kind in "fiu"]
+    texts = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OU"]
+    flagged = any(map(naming.is_unnamed, texts))
+    idle = [n for i, n in enumerate(numbers) if _is_no_series(frame[n], i, flagged=flagged)]
+    names = [*texts, *(idle if len(idle) < len(numbers) else ())]
+    labels = {name: _as_label(frame[name]) for name in names if name not in options.asked}
+    return frame.assign(**labels) if labels else frame
+
+
+def _columns_of(path: Path, form: str, options: Options) -> tuple[pd.DataFrame, Codes]:
+    if form == "Parquet":
+        return _parquet(path, options)
+    if form == "Excel":
+        return _parse(sheet_lines(path, options.sheet), replace(options, sep=","))
+    return _parse(text_lines(path, options.encoding), options)
 
 
 def read_table(path: Path, form: str, options: Options) -> tuple[pd.DataFrame, Counter[str]]:
     """Read a table, indexed by time. Also counts the missing codes that it was found to have."""
-    if form == "Parquet":
-        frame, codes = _parquet(path, options)
-    elif form == "Excel":
-        frame, codes = _parse(sheet_lines(path, options.sheet), replace(options, sep=","))
-    else:
-        frame, codes = _parse(text_lines(path, options.encoding), options)
+    frame, codes = _columns_of(path, form, options)
     if not len(frame):
         raise ValueError(f"{path.name} has no rows.")
+    for name in options.by:
+        locate(frame, name)
     labels = {} if options.time else naming.time_labels(frame.columns)
     roles = find_time(frame.drop(columns=list(labels)) if labels else frame, options)
     # Beside a real time, names like years are the numbers of stations.
-    dated = any(
-        naming.names_time([name])
-        or not is_numeric(frame[name])
-        or (naming.is_unnamed(name) and frame[name].min() >= 1000)
-        for name in roles.values()
-    )
+    dated = any(is_real_time(frame[name]) for name in roles.values())
     if labels and not dated and all(is_numeric(frame[name]) for name in labels):
         frame = years_to_rows(frame, labels, options.by, options.dayfirst)
-        frame = codes.mask(frame, frame.columns)
         if not options.stack_months:
-            return frame, codes.met
+            return codes.mask(frame, frame.columns), codes.met
         frame, roles = frame.reset_index(), {"year": str(frame.index.name)}
-    series = [
-        n for n, dtype in frame.dtypes.items() if dtype.kind in "fiu" and n not in roles.values()
-    ]
+    series = [n for n, d in frame.dtypes.items() if d.kind in "fiu" and n not in roles.values()]
     frame = codes.mask(frame, series)
     if options.stack_months:
         frame, roles = stack_months(frame, roles)
     elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:
         months = " If they are months, give stack_months=True." * (len(series) in (12, 13, 14))
-        warn(
-            f"{path.name} has no column names, so each is named by its place (see header=).{months}"
-        )
-    frame = set_time(frame, roles, options)
-    alone = sum(dtype.kind in "fiu" for dtype in frame.dtypes) == 1
-    labelled = {
-        name: _as_label(column)
-        for name, column in frame.items()
-        if name not in options.asked
-        and column.dtype.kind not in "bmM"
-        and (not is_numeric(column) or _describes_station(column, alone=alone))
-    }
-    return (frame.assign(**labelled) if labelled else frame), codes.met
+        warn(f"{path.name} has no column names, so they are numbered (see header=).{months}")
+    return _with_labels(set_time(frame, roles, options), options), codes.met

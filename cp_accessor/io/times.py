@@ -65,7 +65,10 @@ def _known(column: pd.Series[Any]) -> Array:
 def _within(column: pd.Series[Any], low: float, high: float) -> bool:
     values = _known(column)
     inside = len(values) and low <= values.min() and values.max() <= high
-    return bool(inside and (values.dtype.kind != "f" or not (values % 1).any()))
+    return bool(
+        inside
+        and (values.dtype.kind != "f" or (np.isfinite(values) & (np.floor(values) == values)).all())
+    )
 
 
 def _holds_dates(column: pd.Series[Any]) -> bool:
@@ -271,6 +274,9 @@ def read_labels(column: pd.Series[Any], dayfirst: bool | None) -> pd.Index:
     labels = pd.Index(column, dtype=column.dtype)
     if not len(column) or not isinstance(column.iloc[0], str):
         return readable(labels)
+    if len(column) < 10_000 and (vague := labels.str.fullmatch(r"\d{4}-\d\d-00")).any():
+        warn(f"Dates such as {labels[vague][0]} lack a day or a month; the first was taken.")
+        labels = labels.where(~vague, labels.str.replace("-00", "-01"))
     try:
         return dates.read_text(labels, dayfirst)
     except (dates.AmbiguousDatesError, dates.UnreadableDateError) as error:
@@ -351,6 +357,15 @@ def _restates(column: pd.Series[Any], index: pd.Index) -> bool:
     if name == "column_1":
         return _counts_rows(column)
     return timelike and (_holds_dates(column) or (is_named(name, "date") and _steps_evenly(column)))
+
+
+def is_real_time(column: pd.Series[Any]) -> bool:
+    """Tell a column that is surely the time from one that was taken for want of a better."""
+    name = str(column.name)
+    named = is_named(name, "date") or is_named(name, "year")
+    if not is_numeric(column):
+        return _holds_dates(column)
+    return named or (is_unnamed(name) and column.min() >= 1000)
 
 
 def set_time(frame: pd.DataFrame, roles: Roles, options: Options) -> pd.DataFrame:
