@@ -223,7 +223,7 @@ def test_a_code_that_comes_once_is_kept_and_named(read):
 
 def test_a_code_in_single_precision(read):
     table = TABLE.astype("float32")
-    table.iloc[3, 1] = -88.8
+    table.iloc[3, 1] = np.float32(-88.8)
     assert read(table.to_parquet(), na_values=-88.8).b.count() == 59
 
 
@@ -247,6 +247,7 @@ def test_a_limit_among_numbers_is_shown(saved, read):
         ("year,month,v\n1950,12,1\n1950,13,2\n1951,1,3\n", "line 3"),
         ("date,v\n1/2/24,1\n1/3/24,2\n1/4/24,3\n", "four digits"),
         ("year;v\n1950;1.5\n1951;2,5\n1952;3\n", "mixes decimal marks"),
+        pytest.param("1," * 2000, "rows of 2,001 cells", id="no line ends"),
         ("<!DOCTYPE html><html>404", "web page"),
         ("date,v\n", "no table"),
     ],
@@ -365,7 +366,7 @@ def test_a_period(read):
     hours = TABLE.set_axis(pd.date_range("2020", periods=60, freq="h", name="time"))
     assert_holds(read(hours.to_csv(), sel="time=2020-01-01T06:00:2020-01-02"), hours[6:48])
     decimal = TABLE.set_axis(pd.Index(1950.125 + np.arange(60) / 4, name="year"))
-    assert_holds(read(decimal.to_csv(), sel="time=1951:1952"), decimal[4:12])
+    assert_holds(read(decimal.to_csv(), sel="time=1951:1952"), decimal.iloc[4:12])
 
 
 @pytest.mark.parametrize("freq", ["D", "B", "W", "MS", "ME"])

@@ -17,6 +17,7 @@ from .options import Options
 from .rows import RowForm, find_form, find_separator
 
 _SAMPLE_LINES, _SAMPLE_BYTES = 200, 100_000
+_LONGEST_LINE, _WIDEST = 4_000_000, 100_000
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
 _YEAR_RANGE = re.compile(r"\s*\d{4}[\s,;]+\d{4}[\s,;]*")
 
@@ -136,6 +137,11 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     if start >= len(lines) and start:
         raise ValueError(f"header={start} leaves no rows: {lines.name} has {len(lines)} lines.")
     texts = [lines[number] for number in _spread(lines, start, len(lines))]
+    if (longest := max(map(len, texts))) > _LONGEST_LINE:
+        raise ValueError(
+            f"{lines.name} has a line of {longest:,} characters, and the limit is "
+            f"{_LONGEST_LINE:,}. Save so wide a table as Parquet or netCDF."
+        )
     form = find_form(texts, _separator(lines, options.sep, texts))
     first = _edge(lines, form, range(start, len(lines)), paired=not start) if form else None
     if form is None or first is None:
@@ -143,6 +149,11 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     stop = (_edge(lines, form, range(len(lines) - 1, first - 1, -1), paired=False) or first) + 1
     if _is_year_range(lines, form, first, stop):
         first = next(n for n in range(first + 1, stop) if form.is_row(lines[n]))
+    if form.width > _WIDEST or (form.width > 1000 and stop - first < 2):
+        raise ValueError(
+            f"{lines.name} has rows of {form.width:,} cells. A text table needs a line for each "
+            f"row and at most {_WIDEST:,} columns."
+        )
     sample = {n: form.cells(lines[n]) for n in _spread(lines, first, stop) if form.is_row(lines[n])}
     if not sample:
         raise ValueError(f"{lines.name} holds no table of numbers.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 from ..accessors.dates import month_number
 
@@ -35,6 +36,7 @@ _DATE_LABEL = re.compile(
 )
 
 
+@lru_cache(maxsize=64)
 def plain(name: str) -> str:
     """Reduce a name to lower-case words, without what stands in brackets."""
     return re.sub(r" nu$", "", re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", name.lower())).strip())

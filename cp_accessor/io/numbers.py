@@ -24,6 +24,7 @@ _GROUPED = {
 }
 
 
+@lru_cache(maxsize=4096)
 def bare(cell: str) -> str:
     """Strip what spreadsheets and agencies put around and into a number."""
     text = MARK.sub("", unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip())

@@ -162,8 +162,6 @@ def _is_no_series(column: pd.Series[Any], place: int, *, flagged: bool) -> bool:
     name = str(column.name)
     if naming.is_place(name):
         return column.nunique() <= (1 if column.index.is_unique else len(column) // 5)
-    if not naming.is_unnamed(name):
-        return False
     if column.min() == column.max():
         return True
     # Beside flags, a count of the days that a monthly mean lacks.
@@ -175,7 +173,8 @@ def _with_labels(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     numbers = [name for name, dtype in frame.dtypes.items() if dtype.kind in "fiu"]
     texts = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OU"]
     flagged = any(map(naming.is_unnamed, texts))
-    idle = [n for i, n in enumerate(numbers) if _is_no_series(frame[n], i, flagged=flagged)]
+    doubtful = [(i, n) for i, n in enumerate(numbers) if naming.is_place(n) or naming.is_unnamed(n)]
+    idle = [n for i, n in doubtful if _is_no_series(frame[n], i, flagged=flagged)]
     names = [*texts, *(idle if len(idle) < len(numbers) else ())]
     labels = {name: _as_label(frame[name]) for name in names if name not in options.asked}
     return frame.assign(**labels) if labels else frame
