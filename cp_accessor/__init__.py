@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .plotting.maps import plot_map
     from .plotting.panel import plot_panel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CALIBRATIONS",
