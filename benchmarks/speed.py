@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pyhomogeneity
 import xarray as xr
-from common import Array, ar1, gappy, publish, rng, run_parts, seconds
+from common import Array, after, ar1, gappy, publish, rng, run_parts, seconds
 
 from cp_accessor import list_methods, run_test
 from cp_accessor.kernels import levels, pack, regression, self_normalized
@@ -54,6 +54,35 @@ def default() -> None:
         ["Array", "Over `std`", "Over `ndarray.sum`", "ns a value", "Extra memory, % of input"],
         rows,
     )
+
+
+def hard() -> None:
+    """The inputs that cost the default test most, and the first seasonal `segment`."""
+    null, rows = grid(rng.standard_normal((500, 100_000))), []
+    uneven = rng.standard_normal((500, 2000)) * (10 - 9 * after(500, 125)) + 5 * after(500, 250)
+    cases = {
+        "No change, 500 by 100,000": null,
+        "Every cell trends, 500 by 100,000": null + np.linspace(0, 8, 500)[:, None],
+        "Every cell trends, 100 by 100,000": null[:100] + np.linspace(0, 8, 100)[:, None],
+        "Every cell goes to the bootstrap, 500 by 2,000": grid(uneven),
+    }
+    for name, data in cases.items():
+        rows.append(
+            [f"{name}, over `std`", seconds(data.cp.test) / seconds(partial(data.std, "time"))]
+        )
+    plain = seconds(null.cp.test, 5)
+    lone = seconds(pd.Series(rng.standard_normal(10**6)).cp.test) / 10**6
+    code = (
+        "import numpy as np, pandas as pd, time, cp_accessor; a = time.perf_counter(); "
+        "pd.Series(np.random.rand(3650)).cp.segment(season={}); print(time.perf_counter() - a)"
+    )
+    first = [subprocess.check_output([sys.executable, "-c", code.format(p)]) for p in (2, 23, 365)]
+    rows += [
+        ["No change, over `guard=False`", plain / seconds(partial(null.cp.test, guard=False), 5)],
+        ["One series of a million: a value's cost over that in a grid", lone / plain * null.size],
+        ["First `segment` of a process with a season of 23 or 365, s", max(map(float, first[1:]))],
+    ]
+    publish("speed-hard", ["", ""], [[name, f"{ratio:.3g}"] for name, ratio in rows])
 
 
 def options() -> None:
@@ -186,4 +215,4 @@ def vectors() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(default, options, methods, startup, vectors)
+    run_parts(default, hard, options, methods, startup, vectors)
