@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 import ruptures
 import xarray as xr
-from common import ROOT, Array, after, ar1, publish, rng, run_parts
-from scipy.signal import detrend
+from common import Array, after, ar1, publish, rng, run_parts
+from records import DATA, controls, rain
 from skchange.detectors import PELT, SeededBinarySegmentation
 
 import cp_accessor  # noqa: F401
 
-DATA = ROOT.parent / "shared" / "data"
 TCPD = DATA / "tcpd"
 
 
@@ -83,61 +82,39 @@ def recovery() -> None:
     publish("segment-recovery", ["φ = 0.3", "%"], rows)
 
 
-def _rain(n: int, m: int) -> Array:
-    return rng.gamma(0.7, size=(n, m)) * (rng.random((n, m)) < 0.25)
-
-
 def other_noise() -> None:
     """False alarms and power in noise that is slow, or far from Gaussian."""
     columns = []
-    for n, m in ((30, 2000), (100, 2000), (1000, 500), (6000, 300)):
+    for n, m in ((30, 2000), (100, 2000), (1000, 500)):
         slow, late = ar1(n, m, 0.5) + 0.3 * ar1(n, m, 0.98), after(n, n // 2)
         cases = {
             "AR(1) 0.5": ar1(n, m, 0.5),
             "AR(1) 0.5 plus 0.3 times AR(1) 0.98": slow,
-            "Rain: gamma amounts on a quarter of days": _rain(n, m),
+            "Rain: gamma amounts on a quarter of days": rain(n, m),
             "0/1 events, 5%": 1.0 * (rng.random((n, m)) < 0.05),
             "0/1 events, 10%": 1.0 * (rng.random((n, m)) < 0.1),
             "**A step of 1** in the two AR(1)": slow + late,
-            "**A doubling** of the rain": _rain(n, m) * (1 + late),
+            "**A doubling** of the rain": rain(n, m) * (1 + late),
             "**Ten values 4 sigma higher**, AR(1) 0.3": ar1(n, m, 0.3)
             + 4 * (late - after(n, n // 2 + 10)),
         }
         columns.append([found(values) for values in cases.values()])
-    header = ["% with any change", "n = 30", "n = 100", "n = 1,000", "n = 6,000"]
+    header = ["% with any change", "n = 30", "n = 100", "n = 1,000"]
     publish("segment-noise", header, zip(cases, *columns, strict=True))
 
 
-def stations() -> None:
-    """False alarms on real daily records whose whole years are drawn in random order."""
-    if not DATA.is_dir():
-        print("The station records are absent; skipped.")
-        return
-    data, rows = xr.load_dataset(DATA / "grids" / "ahccd_1950-2013.nc"), []
-    for length in (64, 30, 10):
-        rows.append([f"{length} years"])
-        for years in data[["tasmax", "pr"]].to_dataarray().values.reshape(6, 64, 365):
-            drawn = [years[rng.permutation(64)[:length]].ravel() for _ in range(200)]
-            rows[-1].append(found(np.transpose(drawn), season=365))
-    names = [f"{what}, {at}" for what in ("Temperature", "Rain") for at in data.location.values]
-    publish("segment-stations", ["% with any change", *names], rows)
-
-
-def control_runs() -> None:
-    """False alarms and power on windows of climate models' unforced runs, each less its line."""
-    if not DATA.is_dir():
-        print("The control runs are absent; skipped.")
-        return
-    table = pd.read_csv(DATA / "cmip6" / "tas_piControl.csv", index_col=0)
-    runs, rows = [detrend(table[name].dropna()) for name in table], []
+def red() -> None:
+    """What the red null does for straight pieces on control runs, and costs in white noise."""
+    rows = []
     for n, calibration in itertools.product((100, 150), ("ar1", "red")):
-        windows = np.transpose([x[i : i + n] for x in runs for i in range(0, len(x) - n + 1, 10)])
-        late, given = after(n, n // 2), {"calibration": calibration}
-        rates = [found(windows, **given), found(windows, kind="slope", **given)]
-        rates += [found(windows + 2 * windows.std(axis=0) * late, **given)]
-        rows.append([n, f'`"{calibration}"`', *rates, found(ar1(n, 2000, 0) + late, **given)])
-    header = ["Years", "`calibration`", "False alarms, %", 'With `kind="slope"`']
-    publish("segment-red", [*header, "2-sigma step found", "1-sigma step in white noise"], rows)
+        sloped = found(controls(n), kind="slope", calibration=calibration)
+        white = found(ar1(n, 2000, 0) + after(n, n // 2), calibration=calibration)
+        rows.append([n, f'`"{calibration}"`', sloped, white])
+    header = [
+        'False alarms on control runs, `kind="slope"`, %',
+        "1-sigma step found in white noise, %",
+    ]
+    publish("segment-red", ["Years", "`calibration`", *header], rows)
 
 
 def pieces() -> None:
@@ -237,8 +214,7 @@ if __name__ == "__main__":
         false_alarms,
         recovery,
         other_noise,
-        stations,
-        control_runs,
+        red,
         pieces,
         annotated,
         speed,

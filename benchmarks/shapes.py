@@ -14,24 +14,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from common import ROOT, UPDATE, Array, after, ar1, gappy, publish, rate, rng, run_parts, seconds
+from records import controls, shuffled
 
 from cp_accessor import SHAPES
 from cp_accessor.nulls.red import draw_red
 
-DATA = ROOT.parent / "shared" / "data"
 T = np.linspace(0, 1, 100)[:, None]
 HINGE = np.maximum(2 * T - 1, 0)
 AWAY = after(100, 67) - after(100, 33)
-
-
-def controls(n: int) -> Array:
-    """Give a window for every tenth year of each control run less its line."""
-    windows = []
-    for _, run in pd.read_csv(DATA / "cmip6/tas_piControl.csv", index_col=0).items():
-        years = run.dropna().index
-        rest = run[years] - np.polynomial.Polynomial.fit(years, run[years], 1)(years.to_numpy())
-        windows += list(np.lib.stride_tricks.sliding_window_view(rest, n)[::10])
-    return np.transpose(windows) / np.std(windows, axis=1)
 
 
 def classified(values: Array, **options: Any) -> pd.DataFrame:
@@ -99,13 +89,10 @@ def other_noises() -> None:
 
 def daily() -> None:
     """Changes found in daily records whose whole years were put in random order."""
-    stations, rows = xr.load_dataset(DATA / "grids/ahccd_1950-2013.nc"), []
+    rows = []
     for name, title in (("tasmax", "Daily maximum"), ("pr", "Daily rain")):
-        whole = stations[name].transpose(..., "time").to_numpy().reshape(3, 64, 365)
         for years in (64, 10):
-            drawn = np.concatenate([whole[:, rng.permutation(64)[:years]] for _ in range(100)])
-            time = {"time": stations.time[: 365 * years]}
-            records = xr.DataArray(drawn.reshape(300, -1), time, ["run", "time"]).cp
+            records = shuffled(name, years, 100).cp
             results = (
                 records.classify(season="dayofyear"),
                 records.classify(season="dayofyear", calibration="ar1"),
@@ -120,17 +107,13 @@ def daily() -> None:
 
 def red() -> None:
     """False alarms and power of the default test, under its own null and the red one."""
-    century, longer = controls(100), controls(150)
+    century = controls(100)
     plain, persistent = ar1(100, 4000, 0), ar1(100, 4000, 0.3)
     steady = {
-        "Control, 100 years": century,
-        "Control, 150 years": longer,
         "The red family": draw_red(rng, 100, 20_000),
         **{f"AR(1), φ = {phi}": ar1(100, 20_000, phi) for phi in (0, 0.6, 0.8, 0.9)},
     }
     changed = {
-        "Control, 100 years: a step of 2": century + 2 * after(100, 50),
-        "Control, 150 years: a step of 2": longer + 2 * after(150, 75),
         "Control, 100 years: a step of 3": century + 3 * after(100, 50),
         "Independent: a step of 1": plain + after(100, 50),
         "Independent: a step of 2": plain + 2 * after(100, 50),
