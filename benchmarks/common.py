@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 import time
+import timeit
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -84,6 +85,11 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - started)
     return min(times[1:])
+
+
+def cpu_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
+    """Give the best CPU time of a few runs."""
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
 
 
 def publish(name: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:

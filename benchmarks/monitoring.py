@@ -14,7 +14,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -23,7 +22,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import ROOT, Array, after, ar1, arma, gappy, publish, rng, run_parts
+from common import ROOT, Array, after, ar1, arma, cpu_seconds, gappy, publish, rng, run_parts
 
 from cp_accessor.kernels import watch
 from cp_accessor.nulls import alarms
@@ -222,15 +221,6 @@ def records() -> None:
     publish("monitor records", ["Record", "Outcome"], rows)
 
 
-def _cpu(work: Callable[[], Any]) -> float:
-    spent = []
-    for _ in range(6):
-        started = time.process_time()
-        work()
-        spent.append(time.process_time() - started)
-    return min(spent)
-
-
 def speed() -> None:
     """Time 50,000 cells on one thread, against xarray's std of 300 steps."""
     grid = xr.DataArray(ar1(300, 50_000, 0.3), {"time": np.arange(300)}, ["time", "cell"])
@@ -241,7 +231,15 @@ def speed() -> None:
         for seen in (110, 299):
             earlier = own[:seen].cp.monitor(100)
             works.append(partial(own[seen : seen + 1].cp.monitor, resume=earlier, threads=1))
-        rows.append([dtype, *(_cpu(work) / _cpu(partial(own.std, "time")) for work in works)])
+        rows.append(
+            [
+                dtype,
+                *(
+                    cpu_seconds(work, 6) / cpu_seconds(partial(own.std, "time"), 6)
+                    for work in works
+                ),
+            ]
+        )
     header = ["Times `std`", "300 steps at once", "Resume with step 111", "Resume with step 300"]
     publish("monitor speed", header, rows)
 

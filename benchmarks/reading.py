@@ -3,29 +3,17 @@
 from __future__ import annotations
 
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import publish, rng
+from common import cpu_seconds, publish, rng
 
 import cp_accessor
 
 ROWS, LIMIT = 1_000_000, 5
-
-
-def cpu_seconds(work: Callable[[], Any]) -> float:
-    """Give the best CPU time of three runs."""
-    times = []
-    for _ in range(3):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
 
 
 def files() -> dict[str, tuple[str, dict[str, Any]]]:

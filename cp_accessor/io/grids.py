@@ -37,6 +37,7 @@ def quietly() -> Iterator[None]:
     """Keep from the user what xarray and zarr say of choices that are made here."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
+        warnings.filterwarnings("ignore", category=FutureWarning, module="cfgrib")
         warnings.filterwarnings("ignore", ".*(consolidated metadata|Zarr V3|Zarr format 3)")
         yield
 
@@ -188,7 +189,8 @@ def _open(path: Path, form: str, group: str | None, *, cftime: bool) -> xr.Datas
     if form == "GeoTIFF":
         return _open_geotiff(path)
     if form == "GRIB":
-        return _open_grib(path)
+        with quietly():
+            return _open_grib(path)
     require("zarr" if form == "zarr" else "netCDF4", "files")
     with quietly():
         groups = xr.open_groups(path, engine=ENGINES[form], **_UNDECODED)
