@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +26,8 @@ from ..questions.path import Path
 from ..status import OK
 from .changes import draw_path
 from .style import MOST_SERIES, literal, pyplot, with_units
+
+_LABEL_WIDTH = 30  # characters that fit beside one panel
 
 
 @dataclass
@@ -115,7 +118,8 @@ def plot_series(obj: Any, request: Request, draw: Callable[..., str], path: bool
         x, slab = _time_values(own, series.axis), series.source.slab(slice(0, 1))
         title = draw(own, x, series.axis, slab, series.job, fields)
         literal(own.set_title(title, fontsize="medium"))
-        literal(own.set_ylabel(series.label))
+        label = (textwrap.fill(line, _LABEL_WIDTH) for line in series.label.split("\n"))
+        literal(own.set_ylabel("\n".join(label)))
         if path and fields["status"] == OK:
             curve = series.run(Path(series.job.plan))["path"][0]
             draw_path(own.twinx(), x, curve, slab, series.job.plan, fields["statistic"])
