@@ -97,6 +97,7 @@ def test_every_kind_of_missing_value_in_every_container(case):
 
 
 @of_test
+@pytest.mark.filterwarnings("ignore:The data are autocorrelated")
 def test_masked_arrays(case):
     x = np.where(np.arange(60) % 20, step(), np.nan)
     masked, expected = np.ma.masked_equal(np.nan_to_num(x, nan=-5), -5), case(pd.Series(x)).pvalue

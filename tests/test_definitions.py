@@ -183,4 +183,5 @@ def test_wild_bootstrap_follows_the_procedure(calibration):
         literal.self_normalized(copy) >= literal.self_normalized(x) for copy in copies[:30, :80].T
     )
     assert 0 < count < 20  # so that it does not stop early
-    assert run_test(x, calibration=calibration, n_resamples=80, rng=7).pvalue == (1 + count) / 81
+    result = run_test(x, calibration=calibration, n_resamples=80, rng=7, guard=False)
+    assert result.pvalue == (1 + count) / 81

@@ -54,7 +54,7 @@ def test_dask_threads_under_the_workqueue_layer_without_a_writable_cache():
         from cp_accessor.kernels.pack import fill_tiles
 
         values = da.random.default_rng(0).normal(size=(50, 4000), chunks=(20, 100))
-        result = cp_accessor.run_test(values, season=5)
+        result = cp_accessor.run_test(values, "shao_zhang")
         status = result.status.max().compute(scheduler="threads", num_workers=8)
         print(status, fill_tiles.stats.cache_path)
     """

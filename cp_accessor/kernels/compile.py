@@ -39,7 +39,7 @@ class _ForgivingCache(FunctionCache):
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     function.__qualname__ += f"_{_STAMP:08x}"
     # Serial and free of the GIL: numba's own threads can abort the process inside dask's.
-    options.update(nogil=True, error_model="numpy")
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     compiled = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # no cache folder is writable
         compiled._cache = _ForgivingCache(function)
