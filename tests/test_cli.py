@@ -123,7 +123,6 @@ def test_a_glob_of_files_to_every_format(suffix, run):
         (["in.csv", "-o", "out.zarr", "--plot", "out.zarr/map.png"], "inside the output"),
         (["in.csv", "--max-changes", "2"], "--max-changes needs --segment"),
         (["in.csv", "--classify", "--segment"], "one question"),
-        (["in.csv", "--sheet", "a"], "--sheet does not apply"),
         (["in.csv", "--sel", "time=2050:"], "runs from 2019-11-03"),
         (["in.csv", "--resample", "yearish"], "--resample must be"),
         (["cut.nc"], "cut.nc"),
@@ -137,6 +136,12 @@ def test_a_mistake_gives_one_line(arguments, words, run, tmp_path):
     (tmp_path / "empty.csv").touch()
     assert words in run(*arguments, status=2)
     assert (tmp_path / "in.csv").read_text("utf-8") == CLEAN
+
+
+def test_a_flag_for_another_format_is_named_and_the_run_goes_on(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text(CLEAN, "utf-8")
+    assert main([str(tmp_path / "in.csv"), "--sheet", "a"]) == 0
+    assert "warning: --sheet does not apply" in capsys.readouterr().err
 
 
 def contents(folder):

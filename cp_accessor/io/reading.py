@@ -17,6 +17,7 @@ from .. import checks
 from ..accessors.columns import UnknownNameError, locate
 from ..accessors.grids import find_dim
 from ..errors import unknown
+from ..notes import warn
 from . import joining, resampling, selection
 from .codes import tell_codes
 from .formats import GRIDS, find_paths, format_of
@@ -257,7 +258,10 @@ def read(
         raise ValueError("Give either grids (netCDF, zarr) or tables, not both at once.")
     for name in options.given():
         if not any(name in _APPLY[form] for form in forms.values()):
-            raise ValueError(f"{name}= does not apply to a {next(iter(forms.values()))} file.")
+            message = f"{name}= does not apply to a {next(iter(forms.values()))} file."
+            if name in ("by", "members"):  # without them the answer would be to another question
+                raise ValueError(message)
+            warn(message)
 
     if gridded == {True}:
         if len(options.time) > 1:

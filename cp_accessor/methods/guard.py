@@ -26,7 +26,7 @@ _BLOCKS = 80
 _HANDICAPS = np.array([np.inf, 0, 6, 5, 8, 20, 16])[:, None]
 _TERMS = np.array([1, 2, 4, 3, 2, 2, 3])[:, None]
 _SHORTEST = np.array([0, 0, 12, 12, 0, 0, 12])[:, None]
-_HIDDEN = 26.0  # caps the ratio at so many times the variance explained over that left
+_HIDDEN = 28.0  # caps the ratio at so many times the variance explained over that left
 _EVEN = 1.25  # what the local variance reaches by chance
 _PLAIN_STEP = 0.005  # a step that fits, and has so small a p-value, needs no second look
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
@@ -84,7 +84,7 @@ def _guard(batch: Batch) -> Scan:
 # the more so in a short series, where a wandering noise passes for a shape most easily.
 # An index of estimated persistence would rise with a shape's misfit, and blind the guard too.
 _NULL = NullModel(
-    families={"ar1": lambda n, _members: [Ar1(float(np.interp(n, [30, 100], [0.85, 0.62])))]},
+    families={"ar1": lambda n, _members: [Ar1(float(np.interp(n, [30, 100], [0.85, 0.72])))]},
     persistence=lambda batch, _scan: np.zeros(batch.size),
     reach=LONGEST,
 )
