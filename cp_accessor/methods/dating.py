@@ -35,14 +35,14 @@ def _best_split(rows: Array, n: Array, first: Array, last: Array) -> tuple[Array
 
 
 def dated_levels(batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
-    """Date again the changed series whose date an end or a spike may have taken."""
+    """Date again the series whose date a spike may have taken, or an end if they changed."""
     levels, margin = batch.levels, np.maximum(np.ceil(_OUTER * batch.n), 3)
     shorter = np.minimum(levels.split, batch.n - levels.split)
     # A spike at an end is fitted as a level of its own, and leaves no residual.
     lone = (shorter < 3) * (levels.after - levels.before) ** 2
     spiky = is_spiky(replace(levels, farthest=np.maximum(levels.farthest, lone)), batch.n)
     changed = verdict.pvalue <= max(alpha, 0.05)
-    changed |= spiky & (verdict.findings.get("evidence", 0) > _NOTABLE)
+    changed |= spiky & ((shorter < 3) | (verdict.findings.get("evidence", 0) > _NOTABLE))
     # The test's own statistic may peak near that end too.
     confirmed = np.abs(scan.extras["peak"] - levels.split) < margin / 3
     which = np.flatnonzero(changed & np.where(shorter < margin, ~confirmed, spiky))
