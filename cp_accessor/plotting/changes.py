@@ -47,7 +47,8 @@ def draw(ax: Any, x: Array, axis: TimeAxis, slab: Slab, question: Question, fiel
     if not fields["significant"]:
         return f"no significant change ({marks.show_pvalue(fields)})"
     date = show_label(axis.labels[fields["last_before"]])
-    return f"step of {fields['step']:+.3g} after {date} ({marks.show_pvalue(fields)})"
+    size = marks.show_size(fields["step"])
+    return f"step of {size} after {date} ({marks.show_pvalue(fields)})"
 
 
 def draw_path(ax: Any, x: Array, curve: Array, slab: Slab, plan: Plan, statistic: float) -> None:

@@ -59,6 +59,11 @@ def mark_intervals(
             ax.axvspan(x[first], x[valid[valid > last][0]], label=f"{level:.0%} interval", **look)
 
 
+def show_size(value: Any, digits: int = 3) -> str:
+    """Write a step or a slope with its sign: 1900 as +1900, not as +1.9e+03."""
+    return f"{float(f'{value:.{digits}g}'):+g}"
+
+
 def show_pvalue(fields: Fields) -> str:
     """Word the p-value that decided."""
     if "pvalue_adjusted" in fields:

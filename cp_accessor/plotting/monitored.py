@@ -13,6 +13,7 @@ from ..kernels.compile import Array
 from ..notes import Notes
 from ..series.slab import Slab
 from ..status import OK, STATUSES
+from . import marks
 from .style import BLUE, GREEN, GREY, UNCHANGED, VERMILION
 
 _STRIP = 0.25  # the share of the height that the evidence gets, under the series
@@ -42,7 +43,8 @@ def draw(ax: Any, x: Array, axis: TimeAxis, slab: Slab, question: Any, fields: F
         ax.axvspan(x[onset], x[at], color=VERMILION, alpha=0.15, lw=0)
         ax.axvline(x[at], color=VERMILION, label="alarm")
         title = (
-            f"alarm at {show_label(axis.labels[at])}: a step of {fields['step']:+.3g} from "
+            f"alarm at {show_label(axis.labels[at])}: "
+            f"a step of {marks.show_size(fields['step'])} from "
             f"{show_label(axis.labels[onset])}"
         )
     _draw_evidence(ax, x, evidence[:, 0], history)

@@ -71,12 +71,14 @@ def plot_panel(result: Any, *, ax: Any = None, bins: int = 40) -> Any:
     dated = when.dtype.kind == "M"
     if len(when):
         x = dates.date2num(when) if dated else when
-        _stack_bars(ax, x, _edges(x, bins), rising[shown], [(g, g.members[shown]) for g in groups])
+        edges = _edges(x, bins, 365 if dated else 1)
+        _stack_bars(ax, x, edges, rising[shown], [(g, g.members[shown]) for g in groups])
         if dated:
             locator = dates.AutoDateLocator()
             ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
         else:
             ax.ticklabel_format(axis="x", useOffset=False)
+            ax.locator_params(axis="x", integer=not (x % 1).any())
     else:
         ax.set(xticks=[], ylim=(-1, 1))
     if len(when) or question == "classify":
@@ -120,10 +122,12 @@ def _legend(ax: Any, groups: list[_Group]) -> None:
         ax.legend(handles=handles, frameon=False, **place)
 
 
-def _edges(x: Array, bins: int) -> Array:
+def _edges(x: Array, bins: int, year: float) -> Array:
     """Give bins a whole number of steps wide, so that each catches as many labels."""
     distinct = np.unique(x)
     step = np.diff(distinct).min() if len(distinct) > 1 else 1.0
+    # A few changes far apart are no sign that the labels are as far apart.
+    step /= max(min(step // year, (bins - 1) * step // max(np.ptp(x), step)), 1)
     width = step * np.ceil((np.ptp(x) / step + 1) / bins)
     return distinct[0] - step / 2 + width * np.arange(-1, np.ptp(x) // width + 3)
 

@@ -46,9 +46,9 @@ def draw(ax: Any, x: Array, axis: TimeAxis, slab: Slab, question: Classify, fiel
     unit = "a year" if axis.dates is not None else f"per {axis.labels.name or 'unit'}"
     words = {
         "date": show_label(axis.labels[fields["last_before"]]),
-        "step": f"{fields['step']:+.3g}",
-        "before": f"{fields['slope_before']:+.2g}",
-        "after": f"{fields['slope_after']:+.2g} {unit}",
-        "largest": f"a step of {fields['step']:+.3g}" if jumps else "a bend",
+        "step": marks.show_size(fields["step"]),
+        "before": marks.show_size(fields["slope_before"], 2),
+        "after": f"{marks.show_size(fields['slope_after'], 2)} {unit}",
+        "largest": f"a step of {marks.show_size(fields['step'])}" if jumps else "a bend",
     }
     return f"{_TITLES[shape].format(**words)} ({marks.show_pvalue(fields)})"
