@@ -166,6 +166,17 @@ class TimeAxis:
         return round(365.25 / steps[: max(len(steps) * 9 // 10, 1)].mean())
 
     @property
+    def uneven_years(self) -> Array | None:
+        """The time in years, for uneven dates and for numbers that look like decimal years."""
+        if len(self) < 3:
+            return None
+        if self.dates is not None:
+            steps = np.diff(self._days(64))
+            return self.elapsed if steps.max() > 4.5 * steps.min() else None  # not for weekends
+        years = self.labels.dtype.kind == "f" and self.labels[0] > 1500 and self.labels[-1] < 2500
+        return self.elapsed if years and np.median(np.diff(self.elapsed)) < 0.6 else None
+
+    @property
     def time_unit(self) -> str | None:
         """What `elapsed` counts, unless that is the labels' own unit."""
         return (

@@ -40,7 +40,7 @@ def clock_for(axis: TimeAxis, question: Question, cycle: Clock | None = None) ->
 def _cycle(axis: TimeAxis, settings: Settings) -> Clock:
     season = settings.season
     if season is None:
-        return Clock(per_year=axis.per_year)
+        return Clock(years=axis.uneven_years, per_year=axis.per_year)
     if season == "harmonic":
         return _harmonic(year_phase(axis), settings.harmonics)
     if not isinstance(season, str):
@@ -167,6 +167,8 @@ def _stamped_clock(axis: TimeAxis, question: Any) -> Clock:
         )
     elif season is not None:
         arrays["seasons"] = calendar_seasons(axis, season)
+    elif (years := axis.uneven_years) is not None:
+        arrays["years"] = years
     columns: dict[str, Any] = {name: array[:, None] for name, array in arrays.items()}
     return Clock(**columns, per_year=axis.per_year if season is None else 0)
 

@@ -20,6 +20,10 @@ from .axis import TimeAxis
 from .covariates import covariate_name, split_covariates
 
 _WHERE = ("dim", "time", "columns", "by", "x", "client", "resume")
+_INSTEAD = {
+    "dim": "time=",
+    "client": "chunk(), and compute the lazy result while the client is open",
+}
 
 
 def _listed(names: Any, obj: Any, arrays: bool) -> Any:
@@ -116,7 +120,7 @@ class Request:
         """Raise if an argument that belongs to another kind of container was given."""
         for name in names:
             if getattr(self, name) is not None:
-                instead = "time=" if name == "dim" else "dim=, and select variables with []"
+                instead = _INSTEAD.get(name, "dim=, and select variables with []")
                 raise TypeError(f"{name}= does not apply to {container} objects; use {instead}.")
 
     def attrs(self, skipped: list[Any]) -> dict[str, Any]:

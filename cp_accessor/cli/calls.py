@@ -14,6 +14,7 @@ import xarray as xr
 from ..accessors.grids import find_dim, labels_of
 from ..api.accessor import ChangePointAccessor
 from ..io.joining import keys_of, refuse_repeats
+from ..methods.segment import KINDS
 from .arguments import ASKING, option_names
 
 _QUESTIONS = ("classify", "segment", "monitor")
@@ -39,6 +40,8 @@ def question_of(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
         if asked:
             raise ValueError(f"{name}= does not go with --{question}.")
         raise ValueError(f"{name}= needs --{next(q for q in _QUESTIONS if name in _takes(q))}.")
+    if not asked and given.get("kind") in KINDS:
+        raise ValueError(f"--kind {given['kind']} needs --segment.")
     if len(given.get("method", ())) == 1:
         given["method"] = given["method"][0]
     if arguments.monitor is not None:

@@ -28,7 +28,7 @@ _SHOWN = (
 )
 _SETTINGS = ("calibration", "alpha", "correction", "season", "lags", "start", "horizon")
 _SHAPES = {
-    "none": "no change",
+    "none": "no change was found",
     "trend": "a straight trend",
     "bend": "a change of slope, with no jump",
     "step": "a jump between two levels",
@@ -152,7 +152,7 @@ class _Part:
         method: Any = "nearest" if dated else "linear"
         low, middle, high = np.nanquantile(values, [0.1, 0.5, 0.9], method=method)
         style = ".0f" if dated else "+.3g"
-        units = f"{self.units} {self.per if name.startswith('slope') else ''}".strip()
+        units = f"{self.units or 'units'} {self.per}" if name.startswith("slope") else self.units
         title += f" [{units}]" if units and not dated else ""
         return [f"{title}: median {middle:{style}}, 80% between {low:{style}} and {high:{style}}."]
 

@@ -20,6 +20,8 @@ from .base import FAMILIES, SHORTEST, Method, Needs, NullModel, Options, Scan
 from .segmentation.ladder import highest_phi
 from .segmentation.search import Search, blank_model
 
+KINDS = ("level", "spread", "distribution", "slope")
+
 
 def score_of(gain: Array) -> Array:
     """Shift a gain, which can be slightly negative, onto the positive scale that tables like."""
@@ -51,7 +53,7 @@ SEGMENT = _Segment(
     partial(_first_move, False),
     detects="every change",
     assumes="AR(1)-like noise",
-    checks={"kind": one_of("level", "spread", "distribution", "slope")},
+    checks={"kind": one_of(*KINDS)},
     calibrations=("ar1", "iid", "red"),
     null=NullModel(
         families={

@@ -18,6 +18,7 @@ _CODES = np.concatenate(
 )
 _EXACT_CODES = np.unique([_CODES, _CODES.astype(np.float32)])
 _SAMPLE = 16  # series of a slab that are looked at closely
+_FEWEST_PAIRS = 20  # of uneven dates a year apart, to tell a cycle
 
 
 def check_codes(slab: Slab, prepared: Prepared, notes: Notes) -> None:
@@ -42,20 +43,40 @@ def check_codes(slab: Slab, prepared: Prepared, notes: Notes) -> None:
 
 def check_cycle(slab: Slab, tested: Array, notes: Notes) -> None:
     """Look for series that are more like themselves a year later than half a year later."""
-    year = slab.clock.per_year
-    if year < 2 or len(slab.values) < 2 * year or not tested.any():
+    year, years = slab.clock.per_year, slab.clock.years
+    if not tested.any() or (years is None and (year < 2 or len(slab.values) < 2 * year)):
         return
     chosen = np.flatnonzero(tested)
     chosen = chosen[:: -(-len(chosen) // _SAMPLE)]
     x = slab.values[:, chosen].astype(float)
     if slab.lengths is not None:
         x[np.arange(len(x))[:, None] >= slab.lengths[chosen]] = np.nan
-    whole = (x[year:] - x[:-year]) ** 2
-    half = (x[year:] - x[year - year // 2 : -(year // 2)]) ** 2
+    if years is None:
+        whole, half = x[year:] - x[:-year], x[year:] - x[year - year // 2 : -(year // 2)]
+    else:
+        times = years[:, chosen % years.shape[1]]
+        x = np.clip(x, *np.nanquantile(x, [0.1, 0.9], axis=0))  # a spike may enter one lag alone
+        whole, half = (x - _earlier(x, times, lag) for lag in (1.0, 0.5))
+        year = len(x) / np.ptp(times, axis=0)
     paired = ~np.isnan(whole + half)
-    ratio = np.log(half.sum(axis=0, where=paired) / whole.sum(axis=0, where=paired))
-    if (ratio > 0.5 + 6 / np.sqrt(paired.sum(axis=0) * min(12 / year, 1))).any():
+    ratio = np.log((half**2).sum(axis=0, where=paired) / (whole**2).sum(axis=0, where=paired))
+    pairs = paired.sum(axis=0)
+    strong = ratio > 0.5 + 6 / np.sqrt(pairs * np.minimum(12 / year, 1))
+    if (strong & (pairs >= (0 if years is None else _FEWEST_PAIRS))).any():
+        ways = "season='month', season='dayofyear' or " * (years is None) + "season='harmonic'"
         notes.say(
-            "The data have a strong seasonal cycle, which distorts the test. Remove it with "
-            "season='month', season='dayofyear' or season='harmonic'."
+            "The data have a strong seasonal cycle, which distorts the test. "
+            f"Remove it with {ways}."
         )
+
+
+def _earlier(x: Array, years: Array, lag: float) -> Array:
+    """Give each column's valid value nearest to ``lag`` years before, if that is within a month."""
+    out = np.full_like(x, np.nan)
+    for j, valid in enumerate(np.isfinite(x).T):
+        t = years[valid, j]
+        nearest = np.searchsorted((t[1:] + t[:-1]) / 2, t - lag)
+        out[valid, j] = np.where(
+            np.abs(t - lag - t[nearest]) < 1 / 12, x[valid, j][nearest], np.nan
+        )
+    return out

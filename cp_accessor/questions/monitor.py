@@ -42,7 +42,8 @@ _CHANGED = 20.0  # twice a log likelihood ratio, which AR(1) noise passes about 
 
 _MANY_CHANGED = Tally(
     "The history itself holds a change or a trend (see the field history_changed), so it is a poor "
-    "baseline: alarms may be false or late. Begin the record after the change, or pass trend=True.",
+    "baseline: alarms may be false or late. Begin the record after the change; trend=True allows "
+    "only for a straight trend.",
     lambda share, _series: share > 0.1,
 )
 _UNSEEN_SEASONS = Tally(
@@ -136,6 +137,7 @@ class Monitor(Question):
         going = status == OK
         residuals = watched.residuals() if traced else None
         evidence = watched.judge(np.where(going, stop, 0), SIDES[self.direction], traced)
+        watched.forget(~started)  # or their states would depend on their neighbours in a tile
         arrived = prepared.n_obs - (watched[watch.N_HISTORY] if slab.carried is None else 0)
         counted = watched[watch.N_OBS]
         watched[watch.N_OBS] = np.where(started, counted, before + arrived)

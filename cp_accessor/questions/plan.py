@@ -138,7 +138,8 @@ class Plan:
                     "choose another method."
                 )
         needed = needs.shortest(self.options)
-        if needed > max(layout.length, needs.shortest(self.method.defaults)) and layout.length:
+        trimmed = "trim" in self.options and needed > needs.shortest(self.method.defaults)
+        if trimmed and 0 < layout.length < needed:
             raise ValueError(
                 f"trim={self.options.get('trim')!r} leaves no split in {layout.length} values; it "
                 f"needs at least {needed}. Choose a smaller trim."

@@ -20,6 +20,7 @@ class Clock:
     suspect: Array | None = None  # whether the label lies at or after `start`
     stamps: Array | None = None  # the labels themselves, as complex numbers
     counted: Array | None = None  # working days, or the months of labels such as 195012
+    years: Array | None = None  # if no season is removed, and `per_year` cannot find a year ago
     per_year: int = 0  # steps in a year, if the labels are dates and no season is removed
 
     def map(self, change: Callable[[Array], Array]) -> Clock:
