@@ -51,6 +51,7 @@ plugins:
   - search
   - mkdocs-jupyter:
       include: ["*.ipynb"]
+      cache: false
   - mkdocstrings:
       handlers:
         python:
