@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable
+from functools import cache
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -13,6 +14,13 @@ def watched() -> bool:
     """Tell whether someone can see a progress bar: a terminal or a notebook."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@cache
+def tell_once(message: str) -> None:
+    """Explain a wait that has no bar, to someone who can see it."""
+    if watched():
+        print(f"cp_accessor: {message}", file=sys.stderr)
 
 
 def with_progress(

@@ -12,6 +12,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
+from ..progress import tell_once
+
 Array = NDArray[Any]
 
 # numba keys its cache on the kernel's own file, so it misses a change to a callee elsewhere.
@@ -24,12 +26,15 @@ class _ForgivingCache(FunctionCache):
     """numba's cache, except that a damaged file or a full disk only costs a compilation."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = None
         try:
-            return super().load_overload(signature, context)
+            loaded = super().load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        if loaded is None:
+            tell_once("compiling for this machine, which takes some seconds the first time.")
+        return loaded
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):

@@ -25,7 +25,9 @@ _BLOCKS = 80
 #: steps. The handicaps are those of 100 values, and shrink with the number of dates to choose from.
 _HANDICAPS = np.array([np.inf, 0, 6, 5, 8, 20, 16])[:, None]
 _TERMS = np.array([1, 2, 4, 3, 2, 2, 3])[:, None]
-_SHORTEST = np.array([0, 0, 12, 12, 0, 0, 12])[:, None]
+#: The shapes that a few values of wandering noise draw easily. They pay more below 100 values.
+_PLIANT = np.array([0, 0, 1, 1, 0, 0, 1])[:, None]
+_BARRED = 1e6
 _HIDDEN = 28.0  # caps the ratio at so many times the variance explained over that left
 _EVEN = 1.25  # what the local variance reaches by chance
 _PLAIN_STEP = 0.005  # a step that fits, and has so small a p-value, needs no second look
@@ -56,9 +58,10 @@ def _guard(batch: Batch) -> Scan:
     gain = deviance[0] - deviance
     spent = 0 if batch.fit is None else batch.fit.terms - 1
     freedom = np.maximum(m - _TERMS - 1, 0) * (1 - spent / n)
-    ratios = np.fmax(freedom * gain, -1e6)  # NaN where there was no room for a shape
+    ratios = np.fmax(freedom * gain, -_BARRED)  # NaN where there was no room for a shape
 
-    handicaps = np.where(m < _SHORTEST, np.inf, _HANDICAPS * np.log(m / 3.5) / np.log(100 / 3.5))
+    handicaps = _HANDICAPS * np.log(m / 3.5) / np.log(100 / 3.5)
+    handicaps += _PLIANT * np.where(m < 12, _BARRED, 10 * np.maximum(1 - m / 100, 0))
     best, series = (ratios - handicaps).argmax(axis=0), np.arange(batch.size)
     fit = np.ascontiguousarray(fits[batch.padded(best), :, np.arange(len(count))].T)
     # A shape that sits where the noise is loudest has less behind it than its gain says.
