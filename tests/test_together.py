@@ -68,3 +68,33 @@ def test_plots_of_a_few_large_changes_are_plain_to_read():
 def test_a_kind_of_segment_points_to_its_flag(capsys):
     assert main(["in.csv", "--kind", "slope"]) == 2
     assert "--kind slope needs --segment" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("season", ["month", "harmonic"])
+@pytest.mark.parametrize("question", ["test", "classify"])
+@pytest.mark.parametrize("height", [60, 1e4])
+def test_spikes_do_not_hide_a_step_under_a_season(season, question, height):
+    rng = np.random.default_rng(4)
+    months = pd.date_range("2000", periods=100, freq="MS")
+    values = rng.normal(size=(100, 60)) + 3 * np.sin(months.month.values * np.pi / 6)[:, None]
+    values[[15, 80]] += height
+    values[50:, :30] += 3
+    values[rng.random(values.shape) < 0.05] = np.nan
+    frame = pd.DataFrame(values, months)
+    result = getattr(frame.cp, question)(season=season)
+    stepped = result[:30]
+    assert (stepped.significant & (abs(stepped.position - 50) <= 5)).sum() >= 26
+    assert stepped.step.median() == pytest.approx(3, abs=0.3)
+    assert result[30:].significant.sum() <= 5
+    alone = getattr(frame[[7]].cp, question)(season=season)
+    pd.testing.assert_frame_equal(alone, result.loc[[7]], check_index_type=False)
+
+
+def test_the_picture_of_a_shape_keeps_spikes_that_the_season_was_fitted_without():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    values = 10 + 0.01 * np.random.default_rng(5).normal(size=120) + (np.arange(120) >= 60)
+    values[[15, 80]] += 60
+    series = pd.Series(values, pd.date_range("2000", periods=120, freq="MS"))
+    shown = series.cp.plot(classify=True, season="month").lines[0].get_ydata()
+    np.testing.assert_allclose(shown, values, atol=0.1)
+    plt.close("all")

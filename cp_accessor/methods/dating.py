@@ -15,9 +15,10 @@ from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..series.batch import Batch, Levels
 from ..series.design import levels_with_design
+from ..series.spikes import is_spiky
 from ..status import CALIBRATIONS
 from .base import Scan, Verdict
-from .guard import is_spiky, outlined
+from .guard import outlined
 
 _OUTER = 0.05  # of the series, at each end
 _NOTABLE = 5.0  # evidence from the guard that is worth a date, though it is not significant

@@ -38,7 +38,8 @@ from ..nulls.red import RED_NOISES, Noise, red_family, whitening
 from ..nulls.simulation import Null
 from ..nulls.table import Table
 from ..series.batch import SIMULATED, Batch
-from ..series.outline import LONGEST, Outline, Tiled, outline_of
+from ..series.outline import LONGEST, Outline, Tiled
+from ..series.spikes import robust_outline
 from .base import SHORTEST
 
 #: The noises that likelihoods are averaged over. Pairs of changes are dated under the first.
@@ -226,7 +227,7 @@ class _Bent:
 def _simulated(claim: Claim, calibration: str, noise: Array, _period: int) -> tuple[Array, Array]:
     batch = Batch.of(noise, purpose=SIMULATED)
     evidence = Evidence.of(
-        outline_of(batch, BLOCKS[calibration]), calibration, claim is BEYOND_LINE
+        robust_outline(batch, BLOCKS[calibration]), calibration, claim is BEYOND_LINE
     )
     return _score(evidence.odds(claim))[: batch.size], evidence.persistence[: batch.size]
 
@@ -247,5 +248,5 @@ def table_of(claim: Claim, calibration: str) -> Table:
 def change_pvalues(batch: Batch) -> Array:
     """Test series, all of which are to be tested, for any change in red noise."""
     sloped = batch.design is not None and batch.design.trend
-    evidence = Evidence.of(outline_of(batch, BLOCKS["red"]), "red", sloped)
+    evidence = Evidence.of(robust_outline(batch, BLOCKS["red"]), "red", sloped)
     return evidence.pvalues(BEYOND_LINE if sloped else ANY_CHANGE, batch.size)

@@ -15,8 +15,9 @@ from ..kernels.compile import Array
 from ..kernels.outline import standardise
 from ..notes import Notes, Tally
 from ..nulls.noises import Ar1
-from ..series.batch import Batch, Levels
-from ..series.outline import LONGEST, Outline, outline_of
+from ..series.batch import Batch
+from ..series.outline import LONGEST, Outline
+from ..series.spikes import is_spiky, robust_outline
 from .base import Method, NullModel, Referral, Scan, Verdict
 
 _BLOCKS = 80
@@ -37,7 +38,7 @@ _CLEARLY = 6.0  # by which another shape must beat one step before we say so
 
 def outlined(batch: Batch) -> Outline:
     """Give the series as the guard sees them. Time is the position on the axis."""
-    return outline_of(batch, _BLOCKS, np.arange(batch.tiles.shape[1])[:, None])
+    return robust_outline(batch, _BLOCKS, np.arange(batch.tiles.shape[1])[:, None])
 
 
 def _guard(batch: Batch) -> Scan:
@@ -106,11 +107,6 @@ def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
     moved |= levels.swing**2 > n * np.maximum(swing, 0.05 * large)
     misfit = n * (1 - levels.lag1) / (1 + levels.lag1) < np.minimum(0.45 * n, 30)
     return (moved & (verdict.pvalue > _PLAIN_STEP)) | misfit | is_spiky(levels, n)
-
-
-def is_spiky(levels: Levels, n: Array) -> Array:
-    """Tell the series with a residual that Gaussian noise hardly ever gives."""
-    return levels.farthest > np.minimum(2 * np.log(n) + 15, 0.35 * n) * levels.variance
 
 
 def _share(n: Array) -> Array:

@@ -29,9 +29,9 @@ from ..methods.pieces import Pieces
 from ..notes import Notes
 from ..nulls import store
 from ..series.batch import Batch
-from ..series.outline import outline_of
 from ..series.prepare import Prepared, prepare
 from ..series.slab import Slab
+from ..series.spikes import robust_outline
 from ..status import OK, SHAPES
 from .base import Question
 from .calibrations import SMALLEST_P
@@ -95,7 +95,7 @@ class Classify(Question):
 
     def read(self, batch: Batch, elapsed: Array | None) -> _Reading:
         """Weigh the shapes of a batch of tested series, and fit the best."""
-        outline = outline_of(batch, BLOCKS[self.plan.calibration], elapsed)
+        outline = robust_outline(batch, BLOCKS[self.plan.calibration], elapsed)
         evidence = Evidence.of(outline, self.plan.calibration)
         p, p_abrupt = (
             np.clip(evidence.pvalues(claim, batch.size), SMALLEST_P, 1.0)
