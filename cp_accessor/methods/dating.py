@@ -22,6 +22,7 @@ from .guard import outlined
 
 _OUTER = 0.05  # of the series, at each end
 _NOTABLE = 5.0  # evidence from the guard that is worth a date, though it is not significant
+_WILD = 7.0  # standard deviations at which an end is no date, even where nothing changed
 _MISLEADING = 0.25  # the share of a step that spikes may add to it or take from it
 
 
@@ -43,7 +44,8 @@ def dated_levels(batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Le
     lone = (shorter < 3) * (levels.after - levels.before) ** 2
     spiky = is_spiky(replace(levels, farthest=np.maximum(levels.farthest, lone)), batch.n)
     changed = verdict.pvalue <= max(alpha, 0.05)
-    changed |= spiky & ((shorter < 3) | (verdict.findings.get("evidence", 0) > _NOTABLE))
+    changed |= spiky & (verdict.findings.get("evidence", 0) > _NOTABLE)
+    changed |= lone > _WILD**2 * levels.variance
     # The test's own statistic may peak near that end too.
     confirmed = np.abs(scan.extras["peak"] - levels.split) < margin / 3
     which = np.flatnonzero(changed & np.where(shorter < margin, ~confirmed, spiky))
