@@ -31,6 +31,8 @@ _PLIANT = np.array([0, 0, 1, 1, 0, 0, 1])[:, None]
 _BARRED = 1e6
 _HIDDEN = 28.0  # caps the ratio at so many times the variance explained over that left
 _EVEN = 1.25  # what the local variance reaches by chance
+#: For short and long series: a step's F, the squared range of the CUSUM, and independent values.
+_BOUNDS = np.array([[14, 27], [3.8, 8], [30, 50]])
 _PLAIN_STEP = 0.005  # a step that fits, and has so small a p-value, needs no second look
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 6.0  # by which another shape must beat one step before we say so
@@ -102,10 +104,10 @@ def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
     gain = (levels.after - levels.before) ** 2 * levels.split * (n - levels.split) / n
     # The bounds lie a little under what the smallest shapes that can pass `_HIDDEN` give.
     large = levels.variance * np.minimum(n, 100)
-    step, swing = np.array([[14, 22], [3.8, 6]])[:, 1 * (n > LONGEST)] * noise
-    moved = gain > np.maximum(step, 0.2 * large)
-    moved |= levels.swing**2 > n * np.maximum(swing, 0.05 * large)
-    misfit = n * (1 - levels.lag1) / (1 + levels.lag1) < np.minimum(0.45 * n, 30)
+    step, swing, few = _BOUNDS[:, 1 * (n > LONGEST)]
+    moved = gain > np.maximum(step * noise, 0.2 * large)
+    moved |= levels.swing**2 > n * np.maximum(swing * noise, 0.05 * large)
+    misfit = n * (1 - levels.lag1) / (1 + levels.lag1) < np.minimum(0.45 * n, few)
     return (moved & (verdict.pvalue > _PLAIN_STEP)) | misfit | is_spiky(levels, n)
 
 
@@ -129,6 +131,16 @@ _REPEATED = Tally(
 )
 
 
+def _thinned(batch: Batch) -> Batch:
+    """Average very long series down to some thousands of values, which show the same shape."""
+    width = int(batch.n.min()) // 2000
+    if width < 50:
+        return batch
+    rows = batch.rows()
+    means = np.add.reduceat(rows, np.arange(0, rows.shape[1], width), axis=1)
+    return Batch.of_rows(means, batch.n // width)
+
+
 def notice_shapes(batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
     """Count the significant series that one step describes badly."""
     changed = np.flatnonzero(verdict.pvalue <= alpha)
@@ -138,7 +150,7 @@ def notice_shapes(batch: Batch, verdict: Verdict, alpha: float, notes: Notes) ->
     if beyond_chance > 0:
         found = {name: values[changed] for name, values in verdict.findings.items()}
         if np.isnan(found.get("shape", np.nan)).mean() > 0.1:  # the guard passed over too many
-            found = _guard(batch.select(changed[:: -(-len(changed) // _SAMPLE)])).extras
+            found = _guard(_thinned(batch.select(changed[:: -(-len(changed) // _SAMPLE)]))).extras
         shape = np.where(found["lead"] > _CLEARLY, found["shape"], np.nan)
     for tally, fits in (_GRADUAL, shape < shapes.STEP), (_REPEATED, shape == shapes.TWO_STEPS):
         notes.count(tally, fits.mean() * max(beyond_chance, 0), len(changed))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,13 @@ from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..kernels.levels import fit_levels
 from ..kernels.noise import wild_copies
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Give an empty array whose rows of lanes do not straddle cache lines."""
+    memory = np.empty(math.prod(shape) + WIDTH)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + len(memory) - WIDTH].reshape(shape)
 
 
 def debiased(lag1: Array, n: Array) -> Array:
@@ -139,7 +147,7 @@ class Batch:
         """Pack ``(time, series)`` floats, of which only the first ``lengths`` count."""
         n, m = values.shape
         shape = (-(-m // WIDTH), n, WIDTH)
-        tiles, origin = np.empty(shape), np.empty(shape, np.int32)
+        tiles, origin = aligned(shape), np.empty(shape, np.int32)
         values = values.view()
         values.flags.writeable = False  # one compiled version serves both kinds of array
         pack.fill_tiles(values, tiles)
@@ -221,7 +229,7 @@ class Batch:
         """Give wild copies of some series, one for each column of ``(time, draw)`` multipliers."""
         count = np.repeat(self.count[series], multipliers.shape[1])
         shape = len(count) // WIDTH, self.tiles.shape[1], WIDTH
-        tiles, extent = np.empty(shape), np.empty((3, len(count)))
+        tiles, extent = aligned(shape), np.empty((3, len(count)))
         wild_copies(self.rows(series), self.count[series], phi, multipliers, tiles, extent)
         low, high, mean = extent
         gaps = np.empty(shape, np.int32), np.zeros(len(tiles), bool)
@@ -232,14 +240,14 @@ class Batch:
         """Fit the two levels at given splits, or at the best ones."""
         at = self.padded(split)
         tiles = self.tiles if self.fit is None else self.fit.tiles
-        out, scratch = np.empty((10, len(at))), self.scratch(tiles.shape[1] // 4 + 1)
-        fit_levels(tiles, self.count, self.mean, self.factor, at, out[:6], out[6:], scratch)
+        out, scratch = np.empty((10, len(at))), [self.scratch(tiles.shape[1] + 4) for _ in range(2)]
+        fit_levels(tiles, self.count, self.mean, self.factor, at, out[:6], out[6:], *scratch)
         return Levels(at[: self.size], *out[:6, : self.size], out[6:, : self.size])  # type: ignore[call-arg]
 
     def scratch(self, length: int) -> Array:
         """Give a tile to work in. numpy makes it, as it asks for huge pages and numba does not."""
         if self.tiles.flags.c_contiguous:
-            return np.empty((length, WIDTH))
+            return aligned((length, WIDTH))
         return np.lib.stride_tricks.as_strided(np.empty(length), (length, WIDTH), (8, 0))
 
     def padded(self, split: Array | None) -> Array:
