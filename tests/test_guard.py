@@ -225,7 +225,7 @@ def test_vancouver_is_dated_by_its_warming_and_not_by_one_cold_month():
 
 
 def test_one_long_series_equals_the_same_in_a_grid():
-    values = noise(200_000, 2) + np.linspace(0, 0.5, 200_000)[:, None]
+    values = noise(250_000, 2) + np.linspace(0, 0.5, 250_000)[:, None]
     alone, among = run_test(values[:, 0], ci=0.9), run_test(values, ci=0.9)
     for name in ("statistic", "pvalue", "position", "step", "lag1", "ci_start"):
         assert getattr(alone, name) == getattr(among, name)[0]

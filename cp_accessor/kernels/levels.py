@@ -83,8 +83,14 @@ def fit_levels(
         c1, c2, c3, c4 = zero, zero, zero, zero
         for t in range(end):
             u = load(residuals, t + 4)
-            c1, c2 = add_product(c1, u, load(residuals, t + 3)), add_product(c2, u, load(residuals, t + 2))
-            c3, c4 = add_product(c3, u, load(residuals, t + 1)), add_product(c4, u, load(residuals, t))
+            c1, c2 = (
+                add_product(c1, u, load(residuals, t + 3)),
+                add_product(c2, u, load(residuals, t + 2)),
+            )
+            c3, c4 = (
+                add_product(c3, u, load(residuals, t + 1)),
+                add_product(c4, u, load(residuals, t)),
+            )
         uneven, share, pace = zero, 1.0 / rough, 1.0 / n
         for t in range(1, end, 4):  # the running share is smooth
             lead = where(t < n, load(running, t) * share - (t + 1.0) * pace, 0.0)

@@ -104,7 +104,7 @@ def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
     gain = (levels.after - levels.before) ** 2 * levels.split * (n - levels.split) / n
     # The bounds lie a little under what the smallest shapes that can pass `_HIDDEN` give.
     large = levels.variance * np.minimum(n, 100)
-    step, swing, few = _BOUNDS[:, 1 * (n > LONGEST)]
+    step, swing, few = _BOUNDS.take(n > LONGEST, axis=1)
     moved = gain > np.maximum(step * noise, 0.2 * large)
     moved |= levels.swing**2 > n * np.maximum(swing * noise, 0.05 * large)
     misfit = n * (1 - levels.lag1) / (1 + levels.lag1) < np.minimum(0.45 * n, few)

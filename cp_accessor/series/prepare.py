@@ -14,7 +14,7 @@ from .design import remove_design
 from .models import UserFit, fit_models
 from .slab import Slab
 
-_LONG = 200_000  # values from which one series outgrows the cache if it fills a whole tile
+_LONG = 250_000  # values from which one series outgrows the cache if it fills a whole tile
 _SPARE = 4  # values beyond the design's coefficients that a series must have
 
 
