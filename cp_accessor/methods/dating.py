@@ -22,6 +22,7 @@ from .guard import outlined
 
 _OUTER = 0.05  # of the series, at each end
 _NOTABLE = 5.0  # evidence from the guard that is worth a date, though it is not significant
+_STRONG = 16.0  # an F for a step
 _WILD = 7.0  # standard deviations at which an end is no date, even where nothing changed
 _MISLEADING = 0.25  # the share of a step that spikes may add to it or take from it
 
@@ -38,7 +39,10 @@ def _best_split(rows: Array, n: Array, first: Array, last: Array) -> tuple[Array
 
 def dated_levels(batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
     """Date again the series whose date a spike may have taken, or an end if they changed."""
-    levels, margin = batch.levels, np.maximum(np.ceil(_OUTER * batch.n), 3)
+    levels = batch.levels
+    # Only a stretch that stands out can take the date from a real change.
+    strong = levels.gain(batch.n) > _STRONG * levels.long_run_variance
+    margin = np.maximum(np.ceil(_OUTER * batch.n), 3)
     shorter = np.minimum(levels.split, batch.n - levels.split)
     # A spike at an end is fitted as a level of its own, and leaves no residual.
     lone = (shorter < 3) * (levels.after - levels.before) ** 2
@@ -48,7 +52,7 @@ def dated_levels(batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Le
     changed |= lone > _WILD**2 * levels.variance
     # The test's own statistic may peak near that end too.
     confirmed = np.abs(scan.extras["peak"] - levels.split) < margin / 3
-    which = np.flatnonzero(changed & np.where(shorter < margin, ~confirmed, spiky))
+    which = np.flatnonzero(changed & np.where(shorter < margin, strong & ~confirmed, spiky))
     if not len(which):
         return levels
     part, margin, old = batch.select(which), margin[which], levels.split[which]

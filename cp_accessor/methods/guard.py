@@ -32,7 +32,7 @@ _BARRED = 1e6
 _HIDDEN = 28.0  # caps the ratio at so many times the variance explained over that left
 _EVEN = 1.25  # what the local variance reaches by chance
 #: For short and long series: a step's F, the squared range of the CUSUM, and independent values.
-_BOUNDS = np.array([[14, 27], [3.8, 8], [30, 50]])
+_BOUNDS = np.array([[14, 30], [3.8, 8], [30, 50]])
 _PLAIN_STEP = 0.005  # a step that fits, and has so small a p-value, needs no second look
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 6.0  # by which another shape must beat one step before we say so
@@ -101,7 +101,7 @@ def worth_a_look(batch: Batch, verdict: Verdict) -> Array:
     """Choose, from the fit of two levels alone, the series that the guard could find changed."""
     levels, n = batch.levels, batch.n
     noise = levels.long_run_variance
-    gain = (levels.after - levels.before) ** 2 * levels.split * (n - levels.split) / n
+    gain = levels.gain(n)
     # The bounds lie a little under what the smallest shapes that can pass `_HIDDEN` give.
     large = levels.variance * np.minimum(n, 100)
     step, swing, few = _BOUNDS.take(n > LONGEST, axis=1)

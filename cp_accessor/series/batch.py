@@ -42,9 +42,17 @@ class Levels:
     swing: Array  # the range of the series' centred partial sums
     correlations: Array  # (lag - 1, series), of the residuals
 
+    def gain(self, n: Array) -> Array:
+        """Give the fall in the sum of squares that the step brings."""
+        return (self.after - self.before) ** 2 * (self.split * (n - self.split) / n)
+
     def amended(self, which: Array, others: Levels) -> Levels:
         """Put other levels in place of those of some series."""
-        arrays = {name: array.copy() for name, array in vars(self).items()}
+        arrays = {
+            name: array.copy()
+            for name, array in vars(self).items()
+            if name in self.__dataclass_fields__
+        }
         for name, array in arrays.items():
             array[..., which] = getattr(others, name)
         return Levels(**arrays)
@@ -54,7 +62,7 @@ class Levels:
         """The lag-1 autocorrelation around the two levels."""
         return self.correlations[0]
 
-    @property
+    @cached_property
     def long_run_variance(self) -> Array:
         """The long-run variance of an AR(1) process like the residuals."""
         return self.variance * (1 + self.lag1) / (1 - self.lag1)

@@ -21,7 +21,7 @@ _ROUNDS = 8  # each leaves in the fit the share of a spike that its season had t
 
 def is_spiky(levels: Levels, n: Array) -> Array:
     """Tell the series with a residual that Gaussian noise hardly ever gives."""
-    return levels.farthest > np.minimum(2 * np.log(n) + 15, 0.35 * n) * levels.variance
+    return levels.farthest > np.minimum(2 * np.log(n) + 20, 0.35 * n) * levels.variance
 
 
 def _excess(batch: Batch, blocks: int) -> Array:
