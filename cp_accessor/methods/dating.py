@@ -22,7 +22,7 @@ from .guard import outlined
 
 _OUTER = 0.05  # of the series, at each end
 _NOTABLE = 5.0  # evidence from the guard that is worth a date, though it is not significant
-_STRONG = 16.0  # an F for a step
+_STRONG = 16.0  # the variances that a step must explain
 _WILD = 7.0  # standard deviations at which an end is no date, even where nothing changed
 _MISLEADING = 0.25  # the share of a step that spikes may add to it or take from it
 
@@ -41,7 +41,7 @@ def dated_levels(batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Le
     """Date again the series whose date a spike may have taken, or an end if they changed."""
     levels = batch.levels
     # Only a stretch that stands out can take the date from a real change.
-    strong = levels.gain(batch.n) > _STRONG * levels.long_run_variance
+    strong = levels.gain(batch.n) > _STRONG * levels.variance
     margin = np.maximum(np.ceil(_OUTER * batch.n), 3)
     shorter = np.minimum(levels.split, batch.n - levels.split)
     # A spike at an end is fitted as a level of its own, and leaves no residual.
