@@ -69,7 +69,7 @@ class Test(ByMethod):
         """
         plan, usual = self.plan, super().slab_values(total)
         designed = plan.settings.season or plan.layout.covariates or plan.settings.trend
-        return usual if plan.cost > 1 or designed else min(max(total // 24, usual), 2**21)
+        return usual if plan.cost > 1 or designed else min(max(total // 48, usual), 2**21)
 
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
         """Test a batch."""
