@@ -184,7 +184,7 @@ def test_yearly_files_wait_on_disk_and_leave_nothing(scheduler, monkeypatch, tmp
         dask.config.set({"temporary-directory": str(scratch)}),
     ):
         lazy = archive.tas.cp.test()
-        assert any(name.startswith("cp-spill") for name in lazy.pvalue.data.dask.layers)
+        assert any(name.startswith("Spilled") for name in lazy.pvalue.data.dask.layers)
         xr.testing.assert_identical(
             lazy.compute(scheduler=scheduler, num_workers=2), data.cp.test()
         )

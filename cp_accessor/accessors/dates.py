@@ -134,7 +134,8 @@ def _read_iso(text: pd.Index, *, mixed_zones: bool = False) -> pd.Index | None:
     if getattr(text.dtype, "storage", "") == "pyarrow":  # whose parser is ten times as fast
         with contextlib.suppress(ValueError, NotImplementedError):
             dates = text.astype("timestamp[us][pyarrow]").to_numpy("M8[us]")
-            return pd.DatetimeIndex(dates, name=text.name)
+            usual = pd.to_datetime(["2000-01-01"]).unit  # as other text gets in this pandas
+            return pd.DatetimeIndex(dates, name=text.name).as_unit(usual)
     with contextlib.suppress(ValueError):
         return pd.to_datetime(text, format="ISO8601", utc=mixed_zones)
     return None

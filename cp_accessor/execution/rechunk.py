@@ -95,7 +95,7 @@ def _overlaps(old: tuple[int, ...], new: tuple[int, ...]) -> list[list[tuple[int
 
 
 def _rechunk_on_disk(array: Any, chunks: Chunks) -> Any:
-    spilled = array.map_blocks(Spilled, meta=array._meta, token="cp-spill")
+    spilled = array.map_blocks(Spilled, meta=array._meta)
     name = f"cp-assemble-{tokenize(spilled, chunks)}"
     overlaps = [_overlaps(old, new) for old, new in zip(array.chunks, chunks, strict=True)]
     layer = {}
