@@ -12,7 +12,6 @@ import numpy as np
 
 from ..kernels import guard as shapes
 from ..kernels.compile import Array
-from ..kernels.lanes import WIDTH
 from ..series.batch import Batch, Levels
 from ..series.design import levels_with_design
 from ..series.spikes import is_spiky
@@ -61,9 +60,7 @@ def dated_levels(batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Le
     by_guard = verdict.calibration[which] == CALIBRATIONS.index("guard")
     if (closer := by_guard | spiky[which]).any():
         outline = outlined(part)
-        tiles = outline.fine.values * outline.height.reshape(-1, 1, WIDTH)
-        tiles += outline.level.reshape(-1, 1, WIDTH)
-        rows = np.where(closer[:, None], replace(part, tiles=tiles).rows(), rows)
+        rows = np.where(closer[:, None], replace(part, tiles=outline.pulled_in()).rows(), rows)
     if by_guard.any():  # a step that the guard found near an end is searched too
         stepped = by_guard & (verdict.findings["shape"][which] >= shapes.STEP)
         at, block = verdict.findings["split"][which], outline.width[: part.size] - 1

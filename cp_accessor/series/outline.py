@@ -43,6 +43,11 @@ class Outline:
     duration: Array  # the range of the times, in their own units
     kept: Array  # the share of the noise that the fit of the season leaves
 
+    def pulled_in(self) -> Array:
+        """Give the tiles of `raw`, in its units, with their spikes pulled in."""
+        level, height = (a.reshape(-1, 1, WIDTH) for a in (self.level, self.height))
+        return self.fine.values * height + level
+
     def start_of(self, block: Array) -> Array:
         """Give the index of the first value in one block of each series."""
         block = np.clip(block, 0, self.coarse.count)

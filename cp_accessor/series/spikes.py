@@ -26,14 +26,9 @@ def is_spiky(levels: Levels, n: Array) -> Array:
 
 def _excess(batch: Batch, blocks: int) -> Array:
     """Give, in tiles, what each wild value has beyond its neighbours."""
-    outline = outline_of(replace(batch, design=None), blocks)
-    level, height, n = (
-        a.reshape(-1, 1, WIDTH) for a in (outline.level, outline.height, batch.count)
-    )
-    tamed, inside = (
-        outline.fine.values * height + level,
-        np.arange(batch.tiles.shape[1])[:, None] < n,
-    )
+    tamed = outline_of(replace(batch, design=None), blocks).pulled_in()
+    n = batch.count.reshape(-1, 1, WIDTH)
+    inside = np.arange(batch.tiles.shape[1])[:, None] < n
     variance = (np.diff(tamed, axis=1) ** 2).sum(axis=1, where=inside[:, 1:], keepdims=True) / (
         2 * n
     )
