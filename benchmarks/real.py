@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import ruptures
 import xarray as xr
-from common import Array, after, ar1, publish, rng, run_parts
-from records import DATA, STATIONS, controls, rain, shuffled
+from common import Array, after, ar1, publish, run_parts
+from records import DATA, STATIONS, controls, daily_like, shuffled
 
 import cp_accessor
 
@@ -101,16 +101,7 @@ def daily() -> None:
         for years in (64, 30, 10):
             found = shares(shuffled(variable, years, 100), finders, season="dayofyear")
             rows.append([f"Shuffled {title}, {years} years", *found])
-    n, m = 6000, 500
-    slow, late = ar1(n, m, 0.5) + 0.3 * ar1(n, m, 0.98), after(n, n // 2)
-    simulated = {
-        "AR(1) 0.5 plus 0.3 times AR(1) 0.98": slow,
-        "Rain: gamma amounts on a quarter of days": rain(n, m),
-        "0/1 events, 5%": 1.0 * (rng.random((n, m)) < 0.05),
-        "0/1 events, 10%": 1.0 * (rng.random((n, m)) < 0.1),
-        "**A step of 1** in the two AR(1)": slow + late,
-        "**A doubling** of the rain": rain(n, m) * (1 + late),
-    }
+    simulated = daily_like(6000, 500)
     rows += [[name, *shares(values, finders)] for name, values in simulated.items()]
     publish("real-daily", ["% with a change", *finders], rows)
 

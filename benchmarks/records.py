@@ -1,11 +1,11 @@
-"""The real records in ../shared/data, cut into series that have no change."""
+"""The real records in ../shared/data, cut into series that have no change; and stand-ins."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import ROOT, Array, rng
+from common import ROOT, Array, after, ar1, rng
 
 DATA = ROOT.parent / "shared" / "data"
 STATIONS = DATA / "grids" / "ahccd_1950-2013.nc"
@@ -33,3 +33,16 @@ def shuffled(variable: str, years: int, draws: int) -> xr.DataArray:
 def rain(n: int, m: int) -> Array:
     """Draw independent rain: gamma amounts on a quarter of days."""
     return rng.gamma(0.7, size=(n, m)) * (rng.random((n, m)) < 0.25)
+
+
+def daily_like(n: int, m: int) -> dict[str, Array]:
+    """Draw slow noise, rain and rare events; the cases in bold have a change."""
+    slow, late = ar1(n, m, 0.5) + 0.3 * ar1(n, m, 0.98), after(n, n // 2)
+    return {
+        "AR(1) 0.5 plus 0.3 times AR(1) 0.98": slow,
+        "Rain: gamma amounts on a quarter of days": rain(n, m),
+        "0/1 events, 5%": 1.0 * (rng.random((n, m)) < 0.05),
+        "0/1 events, 10%": 1.0 * (rng.random((n, m)) < 0.1),
+        "**A step of 1** in the two AR(1)": slow + late,
+        "**A doubling** of the rain": rain(n, m) * (1 + late),
+    }

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import ruptures
 import xarray as xr
-from common import Array, after, ar1, publish, rng, run_parts
-from records import DATA, controls, rain
+from common import Array, after, ar1, publish, run_parts
+from records import DATA, controls, daily_like
 from skchange.detectors import PELT, SeededBinarySegmentation
 
 import cp_accessor  # noqa: F401
@@ -86,17 +86,11 @@ def other_noise() -> None:
     """False alarms and power in noise that is slow, or far from Gaussian."""
     columns = []
     for n, m in ((30, 2000), (100, 2000), (1000, 500)):
-        slow, late = ar1(n, m, 0.5) + 0.3 * ar1(n, m, 0.98), after(n, n // 2)
+        brief = after(n, n // 2) - after(n, n // 2 + 10)
         cases = {
             "AR(1) 0.5": ar1(n, m, 0.5),
-            "AR(1) 0.5 plus 0.3 times AR(1) 0.98": slow,
-            "Rain: gamma amounts on a quarter of days": rain(n, m),
-            "0/1 events, 5%": 1.0 * (rng.random((n, m)) < 0.05),
-            "0/1 events, 10%": 1.0 * (rng.random((n, m)) < 0.1),
-            "**A step of 1** in the two AR(1)": slow + late,
-            "**A doubling** of the rain": rain(n, m) * (1 + late),
-            "**Ten values 4 sigma higher**, AR(1) 0.3": ar1(n, m, 0.3)
-            + 4 * (late - after(n, n // 2 + 10)),
+            **daily_like(n, m),
+            "**Ten values 4 sigma higher**, AR(1) 0.3": ar1(n, m, 0.3) + 4 * brief,
         }
         columns.append([found(values) for values in cases.values()])
     header = ["% with any change", "n = 30", "n = 100", "n = 1,000"]
