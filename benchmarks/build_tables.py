@@ -11,14 +11,14 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from cp_accessor.inference.calibrations import table_for
+from cp_accessor.inference.plan import Plan, plan_for
+from cp_accessor.inference.settings import Settings
 from cp_accessor.methods.registry import built_in
 from cp_accessor.model import evidence, shapes
 from cp_accessor.nulls import store
 from cp_accessor.nulls.simulation import Effort, NodeSpec, simulate
 from cp_accessor.nulls.table import seasonal_lengths
-from cp_accessor.questions.calibrations import table_for
-from cp_accessor.questions.plan import Plan, plan_for
-from cp_accessor.questions.settings import Settings
 from cp_accessor.threads import available_threads
 
 LENGTHS = (*range(5, 17), 18, 20, 24, 30, 40, 50, 70, 100, 140, 200, 320, 500, 1000, 2000, 4000)

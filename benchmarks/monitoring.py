@@ -25,12 +25,11 @@ import pandas as pd
 import xarray as xr
 from common import ROOT, Array, after, ar1, arma, cpu_seconds, gappy, publish, rng, run_parts
 
-from cp_accessor.kernels import watch
-from cp_accessor.nulls import alarms
+from cp_accessor.monitoring import alarms, kernels
+from cp_accessor.monitoring.states import Model
+from cp_accessor.monitoring.watched import Watched
 from cp_accessor.series.batch import Batch
 from cp_accessor.series.slab import Clock, Slab
-from cp_accessor.series.states import Model
-from cp_accessor.series.watched import Watched
 
 PHIS = (0.0, 0.5, 0.8)
 
@@ -43,9 +42,9 @@ def _highest_evidence(n: int, phi: float, trend: bool) -> tuple[Array, Array]:
     clock = Clock(elapsed=steps, suspect=steps >= n, stamps=steps + 0j)
     watched = Watched(Slab(values, clock), Batch.of(values), Model(trend=trend))
     watched.learn()
-    watched[watch.THRESHOLD] = watched[watch.LATER_THRESHOLD] = 1e3
+    watched[kernels.THRESHOLD] = watched[kernels.LATER_THRESHOLD] = 1e3
     evidence = 1e3 * watched.judge(watched.lengths, 3, traced=True)[n:]
-    return np.maximum.accumulate(evidence)[np.array(alarms.HORIZONS) - 1], watched[watch.PHI]
+    return np.maximum.accumulate(evidence)[np.array(alarms.HORIZONS) - 1], watched[kernels.PHI]
 
 
 def build_table() -> None:

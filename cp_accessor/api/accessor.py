@@ -1,4 +1,4 @@
-"""The `.cp` accessor. It only delegates, and imports nothing heavy until a method is called."""
+"""The `.cp` accessor. Each method hands its arguments to a question."""
 
 from __future__ import annotations
 

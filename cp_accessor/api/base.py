@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import UnknownOptionError, unknown
+from ..questions.base import Question
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -144,25 +145,31 @@ class Accessor:
     def __init__(self, obj: Any) -> None:
         self._obj = obj
 
-    def _run(self, task: Any, arguments: dict[str, Any]) -> Any:
-        from ..accessors.request import Request
-        from ..accessors.sampling import in_chosen_season
+    def _run(
+        self, question: type[Question], arguments: dict[str, Any], *, expanding: bool = False
+    ) -> Any:
+        """Ask a question of every series, or of its growing windows, with a method's arguments."""
+        from ..containers.request import Request
+        from ..containers.sampling import in_chosen_season
 
         if isinstance(self._obj, xr.DataTree):
-            from ..accessors.trees import on_nodes
+            from ..containers.xarray.trees import on_nodes
 
-            dim = arguments.get("dim")
-            return on_nodes(self._obj, dim, lambda data, _: type(self)(data)._run(task, arguments))
-        request = Request.of(self._obj, task, {k: v for k, v in arguments.items() if k != "self"})
+            def on_node(data: xr.Dataset, _path: str) -> Any:
+                return type(self)(data)._run(question, arguments, expanding=expanding)
+
+            return on_nodes(self._obj, arguments.get("dim"), on_node)
+        keywords = {name: value for name, value in arguments.items() if name != "self"}
+        request = Request.of(self._obj, question, keywords, expanding=expanding)
         request = in_chosen_season(self._obj, request)
         if isinstance(self._obj, xr.DataArray | xr.Dataset):
-            from ..accessors import grid_results, logarithms
+            from ..results import grids, logarithms
 
-            return logarithms.relabelled(grid_results.run(self._obj, request), request, self._obj)
+            return logarithms.relabelled(grids.run(self._obj, request), request, self._obj)
         if isinstance(self._obj, pd.Series | pd.DataFrame):
-            from ..accessors import frame_results
+            from ..results import frames
 
-            return frame_results.run(self._obj, request)
-        from ..accessors import dask_frames
+            return frames.run(self._obj, request)
+        from ..results import dask_frames
 
         return dask_frames.run(self._obj, request)

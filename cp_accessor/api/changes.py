@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+from ..questions.classify import Classify
+from ..questions.fit import FittedValues
+from ..questions.regimes import Regimes
+from ..questions.segment import Segment
 from .base import Accessor, documented
 
 
@@ -71,7 +75,7 @@ class Changes(Accessor):
         >>> pd.Series(noise + np.repeat([0, 6, 0], 30)).cp.segment().position.tolist()
         [30, 60]
         """
-        return self._run("segment", locals())
+        return self._run(Segment, locals())
 
     @documented
     def regimes(
@@ -136,7 +140,7 @@ class Changes(Accessor):
         >>> flow.cp.regimes()[["start", "end"]].to_numpy().tolist()
         [[1931, 1975], [1976, 2020]]
         """
-        return self._run("regimes", locals())
+        return self._run(Regimes, locals())
 
     @documented
     def fit(
@@ -202,7 +206,7 @@ class Changes(Accessor):
         9        0     5.0       8.1
         10       1     8.0       7.9
         """
-        return self._run("fit", locals())
+        return self._run(FittedValues, locals())
 
     @documented
     def classify(
@@ -274,4 +278,4 @@ class Changes(Accessor):
         warming  bend         1960   0.0          0.5
         dam      step         1930  -9.2          0.0
         """
-        return self._run("classify", locals())
+        return self._run(Classify, locals())

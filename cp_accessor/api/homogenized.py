@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..accessors import network_results as results
-from ..accessors.network_time import documented_rows, find_station, timing_of
-from ..accessors.networks import find_network
+from ..containers.networks.stations import find_network
+from ..containers.networks.steps import documented_rows, find_station, timing_of
 from ..networks.adjustment import homogenize
 from ..networks.scales import KINDS
+from ..results import networks as results
 from ..threads import available_threads
 
 

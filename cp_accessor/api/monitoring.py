@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import xarray as xr
 
+from ..monitoring.question import Monitor
 from .base import Accessor, Function, documented, refuse_unknown
 
 
@@ -23,14 +24,14 @@ def _resuming(method: Function) -> Function:
         except TypeError as error:
             raise TypeError(f"{method.__name__}() {error}") from None
         if given.get("resume") is not None and isinstance(self._obj, xr.DataTree):
-            from ..accessors.trees import on_nodes, result_at
+            from ..containers.xarray.trees import on_nodes, result_at
 
             def resumed(data: xr.Dataset, path: str) -> Any:
                 return call(**given | {"self": data.cp, "resume": result_at(given["resume"], path)})
 
             return on_nodes(self._obj, given.get("dim"), resumed)
         if given.get("resume") is not None:
-            from ..accessors.saved import with_settings_of
+            from ..monitoring.saved import with_settings_of
 
             given = with_settings_of(given, self._obj)
         return method(**given)
@@ -117,4 +118,4 @@ class Monitoring(Accessor):
               alarm  alarm_at  first_after
         flow   True      2014         2011
         """
-        return self._run("monitor", locals())
+        return self._run(Monitor, locals())

@@ -8,7 +8,22 @@ from typing import Any
 
 import xarray as xr
 
+from ..monitoring.question import Monitor
+from ..questions.base import Question
+from ..questions.classify import Classify
+from ..questions.segment import Segment
+from ..questions.test import Test
+from ..questions.trend import Trend
 from .base import Accessor, refuse_unknown
+
+#: The questions that can be drawn, by the name of their method.
+_QUESTIONS: dict[str, type[Question]] = {
+    "test": Test,
+    "classify": Classify,
+    "trend": Trend,
+    "segment": Segment,
+    "monitor": Monitor,
+}
 
 
 class Plots(Accessor):
@@ -66,7 +81,7 @@ class Plots(Accessor):
         >>> flow.cp.plot().get_ylabel()
         'flow'
         """
-        from ..accessors.request import Request
+        from ..containers.request import Request
         from ..plotting import changes, monitored
         from ..plotting.series import plot_series
 
@@ -91,6 +106,6 @@ class Plots(Accessor):
         bound = inspect.signature(getattr(self, task)).bind(**given)
         bound.apply_defaults()
         obj = self._obj.to_dataset() if isinstance(self._obj, xr.DataTree) else self._obj
-        request = Request.of(obj, task, bound.arguments)
+        request = Request.of(obj, _QUESTIONS[task], bound.arguments)
         picture = monitored if watched else changes
         return plot_series(obj, request, picture.draw, path, ax)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+from ..questions.path import Path
+from ..questions.test import Test
 from .base import Accessor, documented
 
 MethodArgument = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
@@ -75,7 +77,7 @@ class Tests(Accessor):
               significant  last_before  step
         flow         True         2006 -4.17
         """
-        return self._run("test", locals())
+        return self._run(Test, locals())
 
     @documented
     def path(
@@ -127,7 +129,7 @@ class Tests(Accessor):
         >>> int(flow.cp.path("pettitt").idxmax())
         2006
         """
-        return self._run("path", locals())
+        return self._run(Path, locals())
 
     @documented
     def expanding(
@@ -193,4 +195,4 @@ class Tests(Accessor):
         >>> flow.cp.expanding(start=2011).n_obs.to_dict()
         {{2011: 11, 2012: 12}}
         """
-        return self._run("expanding", locals())
+        return self._run(Test, locals(), expanding=True)

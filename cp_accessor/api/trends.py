@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..questions.trend import Trend
 from .base import Accessor, documented
 
 
@@ -92,13 +93,13 @@ class Trends(Accessor):
 
     def _trend(self, arguments: dict[str, Any]) -> Any:
         """Measure ``per`` on this object's time axis, and ask the question."""
-        from ..accessors.periods import span_of
-        from ..accessors.request import Request
-        from ..accessors.trees import on_nodes
+        from ..containers.periods import span_of
+        from ..containers.request import Request
+        from ..containers.xarray.trees import on_nodes
 
         obj, per = self._obj, arguments["per"]
         if isinstance(obj, xr.DataTree):
             return on_nodes(obj, arguments["dim"], lambda data, _: Trends(data)._trend(arguments))
-        request = Request.of(obj, "trend", arguments)
+        request = Request.of(obj, Trend, arguments)
         span = span_of(per, obj, request) if isinstance(per, str) else float(per or 1)
-        return self._run("trend", arguments | {"span": span})
+        return self._run(Trend, arguments | {"span": span})

@@ -8,12 +8,12 @@ import re
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..inference.corrections import PROCEDURES
 from ..io.paths import find_paths
 from ..io.resampling import HOWS
 from ..methods.registry import built_in
 from ..methods.trend_lines import LINES
 from ..model.problems import KINDS
-from ..questions.corrections import PROCEDURES
 
 #: Flags that go to the accessor's method under the same name.
 ASKING = (

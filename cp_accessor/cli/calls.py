@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import is_date_like
-from ..accessors.conventions import with_station_names
-from ..accessors.dates import typed_date
-from ..accessors.grids import find_dim, labels_of
 from ..api.accessor import ChangePointAccessor
+from ..containers.time.axis import is_date_like
+from ..containers.time.dates import typed_date
+from ..containers.xarray.conventions import with_station_names
+from ..containers.xarray.grids import find_dim, labels_of
 from ..io.joining.tables import keys_of, refuse_repeats
 from ..model.problems import KINDS
 from ..networks.scales import KINDS as SCALES

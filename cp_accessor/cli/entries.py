@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import show_label
+from .._typing import Array
+from ..containers.time.axis import show_label
 from ..io.results import widest_field
-from ..kernels.compile import Array
 
 LABELS = ("history_start", "alarm_at", "last_before", "first_after", "ci_start", "ci_end")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .entries import LABELS, Entries, label
 
 ALL_ROWS, TOP_ROWS = 40, 10  # a screen; and what is shown of more

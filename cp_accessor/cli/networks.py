@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.conventions import companions, structure, with_station_names
 from ..api.homogenized import Homogenized
+from ..containers.xarray.conventions import companions, structure, with_station_names
 from ..io.formats import noaa
 from ..io.tables.names import is_place, plain
 from ..notes import warn

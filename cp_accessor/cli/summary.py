@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import is_date_like, readable
+from .._typing import Array
+from ..containers.time.axis import is_date_like, readable
 from ..io.tables.names import is_named
 from ..io.tables.reshape import month_columns
-from ..kernels.compile import Array
 from ..status import OK, STATUSES
 from .calls import Call
 from .entries import LABELS, Entries, label

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._typing import Array
 from ..fields import Field, Fields
-from ..kernels.compile import Array
 from ..series.slab import Clock
 from .runner import Job, run
 from .sources import ArraySource, CarryingSource, Selection, Source, WindowSource

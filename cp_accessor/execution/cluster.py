@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..fields import Fields
-from ..kernels.compile import Array
 from .arrays import ArrayWork
 from .lazy import Ready, set_up
 

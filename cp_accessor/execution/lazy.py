@@ -11,8 +11,8 @@ import dask
 import dask.array as da
 import numpy as np
 
+from .._typing import Array
 from ..fields import Fields
-from ..kernels.compile import Array
 from .arrays import ArrayWork
 from .rechunk import series_chunks, whole_series
 

@@ -19,7 +19,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .scratch import Spilled
 from .sources import as_floats
 

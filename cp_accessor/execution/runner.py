@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._typing import Array
 from ..errors import ColumnError, SeriesError
 from ..fields import STATUS, Field, Fields
-from ..kernels.compile import Array
 from ..notes import Notes
 from ..progress import with_progress
 from ..series.slab import Slab

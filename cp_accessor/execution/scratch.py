@@ -13,7 +13,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .sources import as_floats
 
 _FILE_BYTES = 2**32  # chunks share files, since a process may hold only so many open

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..series.slab import Clock, Slab
 
 Selection = slice | Array

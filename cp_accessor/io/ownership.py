@@ -17,10 +17,11 @@ import pandas as pd
 import xarray as xr
 
 from .. import questions
-from ..accessors.conventions import structure
+from ..containers.xarray.conventions import structure
 from ..errors import require
 from ..fields import STATUS, Field
 from ..methods.registry import built_in
+from ..monitoring import question as monitor
 from ..status import STATUSES
 from . import adjusted
 from .grids.opening import ENGINES, quietly
@@ -58,7 +59,7 @@ def _field_names() -> frozenset[str]:
         for module in pkgutil.iter_modules(questions.__path__)
     ]
     declared = [
-        *(value for module in modules for value in vars(module).values()),
+        *(value for module in (*modules, monitor) for value in vars(module).values()),
         *vars(importlib.import_module(Field.__module__)).values(),
         *(field for method in built_in().values() for field in method.extras),
     ]

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..accessors.columns import locate
-from ..accessors.dates import read_formatted
+from ..containers.columns import locate
+from ..containers.time.dates import read_formatted
 from .options import Options
 
 CODE = "code"  # the column for what a leading * stands for

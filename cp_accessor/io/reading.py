@@ -16,8 +16,8 @@ import pandas as pd
 import xarray as xr
 
 from .. import checks
-from ..accessors.columns import UnknownNameError, locate
-from ..accessors.grids import find_dim
+from ..containers.columns import UnknownNameError, locate
+from ..containers.xarray.grids import find_dim
 from ..errors import unknown
 from ..notes import warn
 from . import resampling, selection

@@ -19,9 +19,9 @@ import pandas as pd
 import xarray as xr
 
 from .. import checks
-from ..accessors.axis import TimeAxis, show_label
-from ..accessors.dates import from_parts, plus_seconds
-from ..kernels.compile import Array
+from .._typing import Array
+from ..containers.time.axis import TimeAxis, show_label
+from ..containers.time.dates import from_parts, plus_seconds
 from ..notes import warn
 from .joining.tables import refuse_repeats
 from .tables.names import is_flag, is_place

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors import saved
-from ..accessors.axis import TimeAxis
-from ..accessors.conventions import time_encoding
-from ..accessors.grid_results import storable
+from ..containers.time.axis import TimeAxis
+from ..containers.xarray.conventions import time_encoding
 from ..errors import require
-from ..questions.monitor import STATE
+from ..monitoring import saved
+from ..monitoring.question import STATE
+from ..results.grids import storable
 from .grids.classic import refuse_cut
 from .grids.opening import ENGINES, quietly
 from .paths import format_of

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import is_date_like, readable, show_label
-from ..accessors.columns import UnknownNameError
-from ..accessors.dates import typed_date
-from ..accessors.grids import find_dim
+from .._typing import Array
+from ..containers.columns import UnknownNameError
+from ..containers.time.axis import is_date_like, readable, show_label
+from ..containers.time.dates import typed_date
+from ..containers.xarray.grids import find_dim
 from ..errors import unknown
-from ..kernels.compile import Array
 from .options import Options
 
 _ALIASES = (("lat", "latitude", "nav_lat"), ("lon", "longitude", "nav_lon"))

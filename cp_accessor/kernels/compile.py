@@ -15,12 +15,9 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler import Flags, compile_extra
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
-from numpy.typing import NDArray
 
 from ..progress import tell_once
 from .pipeline import InnerLibrary, Pipeline
-
-Array = NDArray[Any]
 
 # numba keys its cache on the kernel's own file, so it misses a change to a callee elsewhere.
 # Kernels call into no other file than these, and their checksum goes into every cache name.

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 
 _BINS = 32  # to a pilot bandwidth
 _REACH = 7 * _BINS  # beyond which the kernel is nothing

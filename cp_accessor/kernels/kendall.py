@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 from .lanes import load, longest, repeat, store, where
 
 _RUN = 128  # values that are sorted by insertion, which is quickest on nearly sorted ones

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 from .lanes import add_product, larger, load, longest, prefetch, repeat, root, smaller, store, where
 
 NOISELESS = 1e-26  # residual variance, as a share of the squared range, that is only rounding

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel, summing_kernel
+from .._typing import Array
+from .compile import kernel, summing_kernel
 from .lanes import WIDTH, add_product, load, repeat, store
 
 NEAR = 8  # values on either side of one that show the noise around it

@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel, summing_kernel
+from .._typing import Array
+from .compile import kernel, summing_kernel
 
 #: A line's sums: weight, time, time squared, value, and time by value.
 Sums = tuple[float, float, float, float, float]

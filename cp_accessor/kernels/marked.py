@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel, summing_kernel
+from .._typing import Array
+from .compile import kernel, summing_kernel
 from .lanes import WIDTH, add_product, larger, load, repeat, store
 
 # The fourth-order kernel is negative in places. Where its weights cancel to less than this share

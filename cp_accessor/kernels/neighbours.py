@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 
 _TOLERANCE = 1e-3  # of a weight: the covariances behind it are far less sure
 _MOST_SWEEPS = 200

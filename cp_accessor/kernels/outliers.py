@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel, summing_kernel
+from .._typing import Array
+from .compile import kernel, summing_kernel
 
 #: In standard deviations. Gaussian noise passes it once in some ten thousand values, and a scale
 #: that is trimmed there withstands outliers in 1 / 4^2, or 6%, of the values.

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .compile import Array, kernel, summing_kernel
+from .._typing import Array
+from .compile import kernel, summing_kernel
 
 _PIVOT = 1e-18  # a regressor with no more squares of its own is rounding; they have a range of 1
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 from .lanes import WIDTH, add_product, larger, load, longest, repeat, smaller, store, where
 
 _DEPENDENT = 1e-11  # a term with no more squares of its own is rounding; times have a range of 1

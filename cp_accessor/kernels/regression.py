@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 from .lanes import WIDTH, larger, load, longest, repeat, root, store, where
 
 COLLINEAR = 1e-12  # a regressor with less than this share of its variance left adds nothing

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from .compile import Array, kernel, summing_kernel
+from .._typing import Array
+from .compile import kernel, summing_kernel
 from .lanes import WIDTH, add_product, load, repeat, root, store
 
 _DEPENDENT = 1e-20  # a column with less than this share of its squares left is only rounding

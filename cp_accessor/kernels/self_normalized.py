@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 from .lanes import add_product, larger, load, longest, prefetch, repeat, store, where
 
 _KEPT = 4096  # weights that are worked out once for all tiles

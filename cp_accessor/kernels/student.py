@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from .compile import Array, kernel
+from .._typing import Array
+from .compile import kernel
 
 _BLOCK = 512  # components that are worked on at once, in the first-level cache
 _LOG_2 = math.log(2)

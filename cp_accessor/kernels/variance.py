@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Array, kernel, summing_kernel
+from .._typing import Array
+from .compile import kernel, summing_kernel
 
 BARTLETT, PARZEN, QUADRATIC_SPECTRAL, PARABOLIC, PERIODOGRAM = range(5)
 

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import Check
 from ..fields import Field
-from ..kernels.compile import Array
 from ..kernels.curves import peaks
 from ..notes import Notes
 from ..nulls.noises import Family, ar1_family, independent

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import anything, is_count
 from ..errors import ColumnError
-from ..kernels.compile import Array
 from ..nulls.simulation import Effort
 from ..series.batch import Batch
 from .base import Method, Needs, NullModel, Scan

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import between, is_count, is_number, refusal
-from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks, weigh
 from ..nulls import laws
 from ..series.batch import Batch

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..model.changes import Changes
 from ..model.kinds import Constant
 from ..model.path import penalties, weigh

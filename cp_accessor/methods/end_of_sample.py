@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._typing import Array
 from ..checks import anything, one_of
-from ..kernels.compile import Array
 from ..kernels.end_of_sample import window_covariance, window_statistics
 from ..series.batch import Batch
 from ..status import OK, TOO_SHORT

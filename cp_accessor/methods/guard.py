@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..model.evidence import Evidence
 from ..model.record import Record
 from ..model.screen import GUARD, SEARCH, Unrest

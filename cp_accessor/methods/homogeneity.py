@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import one_of
-from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks
 from ..kernels.ranks import centred_ranks, sort_keys
 from ..kernels.variance import inner

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.likelihood import block_means
 from ..model.noise import MOST_BLOCKS
 from ..series.batch import Batch, Levels

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import between, one_of
 from ..kernels import marked
-from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..nulls.bootstrap import resampled_pvalues
 from ..series.batch import Batch

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import between, one_of
 from ..kernels import fluctuation
-from ..kernels.compile import Array
 from ..kernels.curves import peaks
 from ..series.batch import Batch
 from .base import SHORTEST, Method, Needs, NullModel, Options, Scan, fisher

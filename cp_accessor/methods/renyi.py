@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import anything, between, is_count, one_of, refusal
-from ..kernels.compile import Array
 from ..kernels.curves import weigh
 from ..nulls import laws
 from ..series.batch import Batch

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import flag, one_of
-from ..kernels.compile import Array
 from ..kernels.curves import partial_sums, peaks
 from ..kernels.fluctuation import SUP, fluctuations
 from ..kernels.self_normalized import squared_ratios

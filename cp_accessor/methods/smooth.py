@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import between, count_from, one_of, refusal
 from ..errors import ColumnError
 from ..fields import Field, Kind
 from ..kernels import smooth as kernels
-from ..kernels.compile import Array
 from ..kernels.variance import inner
 from ..nulls import laws
 from ..series.batch import Batch

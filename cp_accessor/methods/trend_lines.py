@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import gammaln, ndtr, ndtri
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.kendall import pair_slopes, short_scores
 from ..model.sizes import SizeLaws, size_laws
 from ..series.timed import Timed

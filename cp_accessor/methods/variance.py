@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..checks import between, one_of
 from ..kernels import variance as kernels
-from ..kernels.compile import Array
 from ..kernels.curves import partial_sums
 from ..nulls.noises import Family, Noise
 from ..series.batch import Batch

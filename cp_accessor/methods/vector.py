@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.variance import step_forms
 from ..series.batch import Batch
 from .variance import Smoother, Variance

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.lines import JUMP
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import projection
-from ..kernels.compile import Array
 from ..series.batch import Batch
 
 _STEPS = 30  # of conjugate gradients; each covariate takes one, and a season two or three

@@ -11,7 +11,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..nulls import noises
 from ..nulls.red import red_family
 from ..nulls.simulation import Null

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .kinds import Linear, Parallel
 from .noise import lag_sums
 from .pieces import Pieces

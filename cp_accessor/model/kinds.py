@@ -8,8 +8,8 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import lines, partition
-from ..kernels.compile import Array
 from .changes import Changes
 from .design import own
 from .noise import lag_sums

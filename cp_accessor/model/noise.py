@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import likelihood
-from ..kernels.compile import Array
 from ..nulls.red import RED_NOISES, Noise, whitening
 
 __all__ = ["FAMILIES", "Noise", "whitening"]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import outliers
-from ..kernels.compile import Array
 from .design import Nuisance
 
 _ROUNDS = 12  # each leaves in the design's fit the share of a spike that its season had taken

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import likelihood, lines
-from ..kernels.compile import Array
 from ..nulls.laws import any_of
 from .changes import Changes
 from .kinds import JUMP_PENALTY, Constant, Linear, Path

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .changes import Changes
 from .kinds import Constant, Linear
 from .path import likely_size

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..series.batch import Batch
 from .changes import Changes
 from .design import Nuisance

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.lanes import WIDTH
 from ..kernels.ramps import fit_ramps
 from ..series.batch import Batch

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import likelihood
-from ..kernels.compile import Array
 from ..series.batch import Batch
 from .design import Nuisance, own, rows_of
 from .noise import MOST_BLOCKS

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..nulls.laws import any_of
 from .changes import Changes
 from .evidence import Evidence, pvalues

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import lines
-from ..kernels.compile import Array
 from ..nulls import noises
 from ..nulls.simulation import Null
 from ..nulls.table import Table

@@ -13,8 +13,8 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import beta, stdtr, stdtrit
 
+from .._typing import Array
 from ..kernels import student
-from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..kernels.restricted import restricted_fits
 from .noise import FAMILIES, MOST_BLOCKS, whitening

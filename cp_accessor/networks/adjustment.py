@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..status import CONSTANT, EMPTY, INFINITE, OK, STATUSES, TOO_SHORT
 from .days import date_breaks, outlying_days
 from .fitting import complete_fit, shortest_record, start_fit

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import biases
-from ..kernels.compile import Array
 from .noise import shortest_segment
 from .state import Fit, bias_of
 from .workers import for_each

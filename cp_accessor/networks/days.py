@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .noise import blame, outlier_scores, seasonal_variance
 from .state import Fit
 from .timing import seasonal_medians

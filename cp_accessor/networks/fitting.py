@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..progress import with_progress
 from .breaks import find_breaks, lasso_path, share_blame
 from .neighbours import find_references

@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
+from .._typing import Array
 from ..kernels import biases
 from ..kernels import neighbours as kernels
-from ..kernels.compile import Array
 from .timing import Timing, median
 from .workers import for_each
 

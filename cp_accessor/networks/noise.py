@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .neighbours import References
 from .state import Fit
 from .timing import MAD_TO_SD, Timing, median, seasonal_means, seasonal_medians

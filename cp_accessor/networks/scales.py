@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .timing import Timing, annual_terms, seasonal_means, seasonal_medians
 
 _OFFSET = 0.3  # of the normal, added before the logarithm so that a dry month is no outlier

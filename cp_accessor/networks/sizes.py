@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
+from .._typing import Array
 from ..kernels import biases
-from ..kernels.compile import Array
 from .state import Fit
 from .workers import for_each
 

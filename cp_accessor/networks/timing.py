@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 MAD_TO_SD = 1.4826
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 #: Takes some series' indices and ``(time, draw)`` multipliers; gives ``(series, draw)`` scores.
 Resample = Callable[[Array, Array], Array]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 LEVELS = np.array([0.999, 0.99, 0.95, 0.85, 0.7, 0.5, 0.35, 0.2, 0.1, 0.05, 0.025, 0.01])
 LEVELS = np.concatenate([LEVELS, [4e-3, 1.5e-3, 5e-4, 1.5e-4, 5e-5, 1e-5, 1e-6, 1e-8, 1e-10]])

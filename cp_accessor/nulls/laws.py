@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .fitting import fit_node
 from .reading import Reader
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.noise import colour
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.lookup import read_tables
 from .fitting import DEPTHS, KNOTS, LEVELS, Node, heights
 

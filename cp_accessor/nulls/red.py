@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 PLAIN_SHARE = 0.2  # of the family, which is AR(1) alone
 

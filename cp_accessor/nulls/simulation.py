@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..progress import with_progress
 from ..threads import map_in_threads
 from .fitting import Node, fit_node

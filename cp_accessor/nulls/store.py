@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..threads import background_threads
 from .fitting import Node
 from .simulation import TABLED, Effort, NodeSpec, Null, simulate
@@ -90,6 +90,7 @@ def _cache_folder() -> Path:
 @cache
 def _code_stamp() -> str:
     """Fingerprint the statistics' code, so that no release reads another's simulations."""
-    root, layers = Path(__file__).parents[1], ("kernels", "series", "nulls", "methods", "questions")
+    root = Path(__file__).parents[1]
+    layers = "kernels", "series", "nulls", "model", "methods", "inference"
     files = [file for layer in layers for file in sorted((root / layer).rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from . import store
 from .laws import any_of
 from .reading import Reader

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..accessors.axis import show_label
-from ..kernels.compile import Array
+from .._typing import Array
+from ..containers.time.axis import show_label
 from .cells import corners, edges, near, outlines, to_degrees, to_vectors
 from .coasts import draw_coasts
 from .places import Places, numbers

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 
 def edges(centres: Array, axis: int = 0) -> Array:

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..accessors.axis import TimeAxis, show_label
-from ..accessors.periods import unit_of_numbers
+from .._typing import Array
+from ..containers.periods import unit_of_numbers
+from ..containers.time.axis import TimeAxis, show_label
 from ..fields import Fields
-from ..kernels.compile import Array
+from ..inference.plan import Plan
 from ..questions.base import Question
-from ..questions.plan import Plan
-from ..questions.single import picture, threshold
 from ..series.slab import Slab
 from ..status import EVIDENCE, OK, SHAPES, STATUSES
 from . import marks
+from .fitted import picture, threshold
 from .style import BLUE, GREEN
 
 _TITLES = {

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 Project = Callable[[Array, Array], tuple[Array, Array]]
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..accessors.axis import show_label
+from .._typing import Array
+from ..containers.time.axis import show_label
 from ..errors import require
-from ..kernels.compile import Array
 from ..status import OK
 from .canvas import Canvas, graticule, has_cartopy, is_projected
 from .layers import Layer, colours, default_fields, layer, one_change

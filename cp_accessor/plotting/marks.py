@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..fields import Fields
-from ..kernels.compile import Array
-from ..questions.plan import Plan
+from ..inference.plan import Plan
 from .style import BLUE, GREY, VERMILION
 
 FAINT = 0.35  # the strength of a change that is not significant

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..accessors.axis import TimeAxis, show_label
-from ..accessors.stamps import stamps_of
+from .._typing import Array
+from ..containers.time.axis import TimeAxis, show_label
+from ..containers.time.stamps import stamps_of
 from ..fields import Fields
-from ..kernels.compile import Array
 from ..notes import Notes
 from ..series.slab import Slab
 from ..status import OK, STATUSES

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.network_results import Evidence
-from ..kernels.compile import Array
+from .._typing import Array
+from ..results.networks import Evidence
 from .canvas import Canvas
 from .places import Places, on_the_globe
 from .style import BLUE, GREY, ORANGE, UNCHANGED, VERMILION, literal, pyplot, with_units

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import TimeAxis, is_date_like, readable
-from ..kernels.compile import Array
+from .._typing import Array
+from ..containers.time.axis import TimeAxis, is_date_like, readable
 from ..status import OK, STATUSES
 from .results import (
     NONE,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._typing import Array
 from ..errors import unknown
-from ..kernels.compile import Array
 from .cells import in_one_piece, to_degrees, to_vectors
 
 ROTATED = "rotated_latitude_longitude"

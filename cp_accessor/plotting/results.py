@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..status import EVIDENCE, SHAPES
 from .style import BLUE, ORANGE, PINK, SKY, VERMILION, YELLOW
 

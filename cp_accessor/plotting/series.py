@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import TimeAxis, show_label
-from ..accessors.clock import clock_for
-from ..accessors.grids import find_grids
-from ..accessors.panels import find_panel
-from ..accessors.request import Request, bind
-from ..accessors.sampling import in_chosen_season
+from .._typing import Array
+from ..containers.pandas.panels import find_panel
+from ..containers.request import Request, bind
+from ..containers.sampling import in_chosen_season
+from ..containers.time.axis import TimeAxis, show_label
+from ..containers.time.clock import clock_for
+from ..containers.xarray.grids import find_grids
 from ..execution.runner import run
 from ..execution.sources import ArraySource, Source, WindowSource
 from ..fields import Fields
-from ..kernels.compile import Array
 from ..questions.base import Question
 from ..questions.path import Path
 from ..status import OK

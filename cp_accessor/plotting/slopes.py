@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..accessors.axis import show_label
+from .._typing import Array
 from ..checks import one_of
-from ..kernels.compile import Array
+from ..containers.time.axis import show_label
 from .results import CLEAR, NONE, POSSIBLE, grades, rate_units
 from .style import BLUE, GREY, ORANGE, literal, pyplot, with_units
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..kernels.compile import Array
+from .._typing import Array
 from .canvas import Canvas
 from .results import CLEAR, NONE, POSSIBLE, grades, question_of
 

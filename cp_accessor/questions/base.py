@@ -9,22 +9,22 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from .._typing import Array
 from ..fields import N_OBS, SIGNIFICANT, STATUS, Field, Fields, Kind
-from ..kernels.compile import Array
+from ..inference.corrections import adjust_family
+from ..inference.judge import Judge
+from ..inference.plan import Layout, Plan, plan_for
+from ..inference.settings import Settings
 from ..methods.base import Method, Scan
 from ..notes import Notes
 from ..nulls import store
 from ..series.batch import Batch
+from ..series.growth import check_growth
+from ..series.inspection import check_codes, check_cycle
 from ..series.prepare import Prepared, Recipe, prepare
 from ..series.slab import Clock, Slab
 from ..status import NONPOSITIVE, OK
 from ..threads import available_threads
-from .corrections import adjust_family
-from .growth import check_growth
-from .inspection import check_codes, check_cycle
-from .judge import Judge
-from .plan import Layout, Plan, plan_for
-from .settings import Settings
 
 _SLAB_VALUES = 2**19  # so that a slab stays in the last-level cache
 

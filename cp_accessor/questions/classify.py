@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import fields as shared
+from .._typing import Array
 from ..fields import Field, Fields, Kind
-from ..kernels.compile import Array
+from ..inference.grading import GRADING, graded
 from ..methods.base import Method
 from ..model.changes import Changes
 from ..model.evidence import Evidence
@@ -25,7 +26,6 @@ from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, SHAPES
 from .base import Question
-from .grading import GRADING, graded
 from .parts import Chosen, Part
 
 SHAPE = Field("shape", "kind of change", Kind.CODE, categories=SHAPES)
@@ -152,6 +152,3 @@ class Classify(Question):
             steady = (part["status"] == OK) & ~part["significant"]
             part |= {k: np.where(steady, v, part[k]) for k, v in (blanks | {"shape": NONE}).items()}
         return concluded
-
-
-QUESTION = Classify

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from .. import fields as shared
+from .._typing import Array
 from ..checks import one_of
 from ..fields import Field, Fields, Kind
-from ..kernels.compile import Array
+from ..inference.plan import Layout
+from ..inference.settings import Settings
 from ..model.changes import Changes
 from ..model.design import rows_of
 from ..model.kinds import Constant
@@ -25,14 +27,12 @@ from ..status import CONSTANT, EMPTY, OK, STATUSES
 from .classify import Classify
 from .partition import PVALUE_SERIES, Partition
 from .parts import Chosen, Part, curves, plain_values, seasonal_part
-from .plan import Layout
-from .settings import Settings
 from .trend import Trend
 
 _OF_SEGMENT = {"min_step": None, "n_changes": None, "min_size": None, "joint": False}
 
 
-class Fit(Partition):
+class FittedValues(Partition):
     """Fit the pieces of `segment`."""
 
     form = "fit"
@@ -116,7 +116,7 @@ class Fit(Partition):
 
 
 @dataclass(frozen=True)
-class _Other(Fit):
+class _Other(FittedValues):
     """The fit of another question than `segment`."""
 
     timed = True  # type: ignore[assignment]
@@ -162,6 +162,3 @@ class _Line(_Other):
         design = 0 * raw if record.nuisance is None else record.nuisance.fit(left)
         seasonal = seasonal_part(record.nuisance, design)
         self.scatter(out, chosen, curves(chosen, raw, signal + design, seasonal, 0.0))
-
-
-QUESTION = Fit

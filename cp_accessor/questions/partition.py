@@ -10,9 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from .. import fields as shared
+from .._typing import Array
 from ..checks import Check, anything, count_from, is_number, one_of, refusal
 from ..fields import Field, Fields
-from ..kernels.compile import Array
+from ..inference.corrections import adjust_family
+from ..inference.plan import Layout, plan_for
+from ..inference.settings import Settings
 from ..methods.base import SHORTEST, Method, Needs, Options
 from ..model.changes import Changes
 from ..model.kinds import most_changes
@@ -26,10 +29,7 @@ from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, TOO_SHORT
 from .base import Question
-from .corrections import adjust_family
 from .parts import Chosen, Part
-from .plan import Layout, plan_for
-from .settings import Settings
 
 PVALUE_SERIES = Field("pvalue_series", "p-value against no change at all")
 TRUNCATED = Field("truncated", "whether more changes were found than reported", shared.Kind.FLAG)

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._typing import Array
 from ..fields import Fields
-from ..kernels.compile import Array
+from ..inference.plan import Plan
 from ..model.design import Nuisance, rows_of
 from ..model.intervals import change_bounds, piece_reach
 from ..model.kinds import Joint, Linear, Regression
@@ -17,7 +18,6 @@ from ..series.batch import Batch
 from ..series.prepare import Prepared, for_members, logarithms
 from ..series.slab import Slab
 from ..status import OK
-from .plan import Plan
 
 
 @dataclass(frozen=True)

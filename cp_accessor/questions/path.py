@@ -42,6 +42,3 @@ class Path(ByMethod):
         out = np.full((batch.groups, self.plan.layout.length), np.nan)
         out[series, batch.compact(steps[:, None])[series, index]] = curve[series, index]
         return {"path": out}
-
-
-QUESTION = Path

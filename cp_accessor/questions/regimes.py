@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .. import fields as shared
+from .._typing import Array
 from ..fields import Field, Fields, Kind
-from ..kernels.compile import Array
 from ..notes import Notes
 from ..series.prepare import Prepared
 from ..series.slab import Slab
@@ -78,6 +78,3 @@ class Regimes(Partition):
         for name, values in each.items():
             out[name][series[row], regime] = values[row, regime]
         out[shared.N_REGIMES.name][series] = pieces.changes.count + 1
-
-
-QUESTION = Regimes

@@ -47,6 +47,3 @@ class Segment(Partition):
         for name, values in (each | {"pvalue": changes.pvalues}).items():
             out[name][series, place] = values[kept]
         out[shared.N_CHANGES.name][part.chosen.series] = np.minimum(changes.count, self.most)
-
-
-QUESTION = Segment

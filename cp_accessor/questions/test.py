@@ -7,11 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from .. import fields as shared
+from .._typing import Array
 from ..fields import Field, Fields
-from ..kernels.compile import Array
+from ..inference.judge import postponing
+from ..inference.plan import make_plans
+from ..inference.settings import Settings
 from ..methods.base import Scan
 from ..methods.joint_step import covariates_trend
 from ..model.changes import Changes
+from ..model.dates import date_interval
 from ..model.kinds import Constant
 from ..model.pieces import Pieces
 from ..model.record import Record
@@ -21,11 +25,7 @@ from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, SINGULAR
 from .base import Question
-from .intervals import date_interval
-from .judge import postponing
 from .parts import Chosen, Part
-from .plan import make_plans
-from .settings import Settings
 
 LAG1 = Field("lag1", "lag-1 autocorrelation around the two levels")
 
@@ -147,6 +147,3 @@ def _interval(batch: Batch, scan: Scan, levels: Levels, level: float) -> tuple[A
     )
     first, last = first.reshape(-1, len(n)).max(axis=0), last.reshape(-1, len(n)).min(axis=0)
     return np.minimum(first, split), np.maximum(last, split)
-
-
-QUESTION = Test

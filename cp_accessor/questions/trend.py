@@ -10,9 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from .. import fields as shared
+from .._typing import Array
 from ..checks import between, one_of
 from ..fields import Field, Fields, Kind
-from ..kernels.compile import Array
+from ..inference.grading import GRADING, graded
+from ..inference.plan import plan_for
+from ..inference.settings import Settings
 from ..methods.trend_lines import LINES, Line
 from ..notes import Notes
 from ..nulls import store
@@ -21,9 +24,6 @@ from ..series.slab import Slab
 from ..series.timed import Timed
 from ..status import OK, SINGULAR
 from .base import Question
-from .grading import GRADING, graded
-from .plan import plan_for
-from .settings import Settings
 
 PERIODS = ("year", "decade", "day")
 
@@ -147,6 +147,3 @@ class Trend(Question):
     def conclude(self, parts: list[Fields], families: list[Array] | None = None) -> list[Fields]:
         """Add the verdict and the grade of the evidence."""
         return graded(super().conclude(parts, families), self.plan.settings, families)
-
-
-QUESTION = Trend

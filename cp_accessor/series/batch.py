@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import pack
-from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from ..kernels.levels import fit_levels
 from ..kernels.noise import wild_copies

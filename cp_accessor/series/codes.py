@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 #: What the netCDF library stores where nothing was written. Bytes have no such value.
 NETCDF_FILLS = {

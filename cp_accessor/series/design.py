@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._typing import Array
 from ..kernels import regression
-from ..kernels.compile import Array
 from ..kernels.lanes import WIDTH
 from .batch import Batch, Design, JointFit, Levels
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..errors import ColumnError
-from ..kernels.compile import Array
 
 
 @dataclass(frozen=True, eq=False)

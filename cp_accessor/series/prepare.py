@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..kernels.regression import COLLINEAR
 from ..status import CONSTANT, EMPTY, INFINITE, MISSING, NONPOSITIVE, OK, SINGULAR, TOO_SHORT
 from .batch import Batch, Design, Purpose

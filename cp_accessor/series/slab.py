@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 
 
 @dataclass(frozen=True)

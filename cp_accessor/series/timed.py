@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.compile import Array
+from .._typing import Array
 from ..status import OK
 from .batch import Batch
 from .prepare import Prepared, Recipe, prepare

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...accessors.dates import from_parts
-from ...kernels.compile import Array
+from ..._typing import Array
+from ...containers.time.dates import from_parts
 from ..options import Options
 from ..tables.lines import Lines
 

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...accessors.axis import is_date_like
-from ...accessors.conventions import companions, dates_along, structure
-from ...accessors.dates import read_formatted, read_text
-from ...accessors.grids import has_series
-from ...accessors.validity import mask_invalid, packing
+from ...containers.time.axis import is_date_like
+from ...containers.time.dates import read_formatted, read_text
+from ...containers.xarray.conventions import companions, dates_along, structure
+from ...containers.xarray.grids import has_series
+from ...containers.xarray.validity import mask_invalid, packing
 from ...errors import require, unknown
 from ..options import Options
 from .classic import refuse_cut

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...kernels.compile import Array
+from ..._typing import Array
 from ...notes import warn
 from .identity import MEMBER, disagreement
 from .places import same_values

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ...accessors.axis import TimeAxis, is_date_like, show_label
+from ...containers.time.axis import TimeAxis, is_date_like, show_label
 
 Part = TypeVar("Part")
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...accessors.axis import is_date_like, readable, show_label
-from ...accessors.conventions import grid_mapping, with_station_names
-from ...accessors.grids import find_dim
+from ...containers.time.axis import is_date_like, readable, show_label
+from ...containers.xarray.conventions import grid_mapping, with_station_names
+from ...containers.xarray.grids import find_dim
 from ..tables.names import is_place
 from .identity import Agreement
 

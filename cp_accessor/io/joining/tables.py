@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...accessors.axis import show_label
+from ...containers.time.axis import show_label
 from ..tables.names import is_flag, is_identifier, is_unnamed, plain
 from .identity import MEMBER, Agreement, disagreement
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from ...kernels.compile import Array
+from ..._typing import Array
 from ...notes import warn
 from .cells import COMMENT, DATUM, WORD, is_filler, kind, split, uncommented
 from .layout import Layout

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from ...accessors.dates import month_number
+from ...containers.time.dates import month_number
 
 DATUM, BLANK, WORD = "datum", "blank", "word"
 

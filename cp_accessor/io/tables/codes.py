@@ -11,7 +11,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from ...kernels.compile import Array
+from ..._typing import Array
 from ...notes import warn
 from ...series.codes import looks_like_code, nines, runs_of_nines
 from ..options import Options

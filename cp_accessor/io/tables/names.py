@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from ...accessors.dates import month_number
+from ...containers.time.dates import month_number
 
 #: The names of a time and of its parts, as `plain` gives them.
 TIME_NAMES = {

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...accessors.columns import locate
+from ...containers.columns import locate
 from ...errors import require
 from ...notes import warn
 from .. import patterns

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...accessors.dates import month_number
+from ...containers.time.dates import month_number
 from .names import is_identifier, is_named, is_unnamed, unique
 from .numbers import to_numbers
 from .times import Roles, is_numeric, read_labels

@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ...accessors import dates
-from ...accessors.axis import is_date_like, readable
-from ...accessors.columns import locate
-from ...kernels.compile import Array
+from ..._typing import Array
+from ...containers.columns import locate
+from ...containers.time import dates
+from ...containers.time.axis import is_date_like, readable
 from ...notes import warn
 from .. import patterns
 from ..options import Options

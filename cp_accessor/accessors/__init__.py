@@ -1,1 +1,0 @@
-"""Labels in, labels out, and no statistics."""

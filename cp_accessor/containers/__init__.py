@@ -1,0 +1,1 @@
+"""Find the series in a labelled object, and turn its time labels into numbers."""

@@ -1,0 +1,1 @@
+"""Stations with their places, in any container, for `homogenize`."""

@@ -1,0 +1,1 @@
+"""Series in pandas and dask frames."""

@@ -1,0 +1,1 @@
+"""Series in DataArrays, Datasets and DataTrees."""

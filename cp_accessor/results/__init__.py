@@ -1,0 +1,1 @@
+"""Run a request on each kind of container, and label what comes back."""
