@@ -124,7 +124,7 @@ def _write(
     return [*writers, *filter(None, [picture])]
 
 
-def _run(argv: list[str] | None) -> None:
+def _run(argv: list[str] | None, opened: contextlib.ExitStack) -> None:
     arguments = parse(argv)
     if arguments.list_methods:
         for method in list_methods().itertuples():
@@ -143,7 +143,10 @@ def _run(argv: list[str] | None) -> None:
         keywords["resume"] = results.load_result(saved[0])
         arguments = recipes.continued(arguments, keywords["resume"].attrs)
     reading = {n: v for n in READING if (v := getattr(arguments, n)) is not None}
-    data = recipes.with_keys_of(keywords.get("resume"), read(paths, **reading), arguments.by)
+    data = read(paths, **reading)
+    if isinstance(data, xr.Dataset):
+        opened.callback(data.close)
+    data = recipes.with_keys_of(keywords.get("resume"), data, arguments.by)
     figure: Callable[[], Any]
     writers: dict[Path, Callable[[Path], object]] = {}
     if arguments.homogenize:
@@ -191,7 +194,8 @@ def main(argv: list[str] | None = None) -> int:
         warnings.simplefilter("default")
         warnings.showwarning = _show_warning
         try:
-            _run(argv)
+            with contextlib.ExitStack() as opened:
+                _run(argv, opened)
             sys.stdout.flush()
         except KeyboardInterrupt:
             print("cp-accessor: interrupted", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import json
 import mmap
@@ -24,7 +25,7 @@ from ..methods.registry import built_in
 from ..monitoring import question as monitor
 from ..status import STATUSES
 from . import adjusted
-from .grids.opening import ENGINES, quietly
+from .grids.handles import open_groups, quietly
 from .paths import ZARR_MARKERS, format_of
 from .results import KEYS, SHEET
 
@@ -73,12 +74,11 @@ def _listed(names: Iterable[Any]) -> str:
 
 
 def _in_store(path: Path, form: str) -> str:
-    with quietly():
-        groups = xr.open_groups(
-            path, engine=ENGINES[form], decode_times=False, decode_timedelta=False
-        )
-    for group in groups.values():
-        group.close()
+    with contextlib.ExitStack() as opened, quietly():
+        groups = {
+            name: xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
+            for name, raw in open_groups(path, form, opened).items()
+        }
     root = groups.pop("/")
     if not _is_recorded(root.attrs):
         return _listed([*root.data_vars, *groups, *root.coords]) or "it holds no result"
@@ -140,7 +140,7 @@ def foreign_content(path: Path, suffix: str | None = None) -> str:
         if adjusted.is_adjusted(path):
             return ""
         form = format_of(path)
-        if form in ENGINES:
+        if form in ("netCDF", "zarr"):
             return _in_store(path, form)
         if form == "Excel":
             return _in_workbook(path)

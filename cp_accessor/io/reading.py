@@ -23,7 +23,7 @@ from ..notes import warn
 from . import resampling, selection
 from .formats import noaa
 from .formats.records import FLAGGED
-from .grids.opening import closing, open_grid
+from .grids.opening import open_grid
 from .joining.grids import join_grids, stack_members
 from .joining.identity import MEMBER, by_member
 from .joining.places import align_grids, time_dim
@@ -174,20 +174,20 @@ def _read_tables(forms: dict[Path, str], options: Options, joining: _Joining) ->
     return frame
 
 
-def _open_grids(forms: dict[Path, str], options: Options) -> dict[Path, xr.Dataset]:
-    def opened(*, cftime: bool) -> dict[Path, xr.Dataset]:
+def _open_grids(
+    forms: dict[Path, str], options: Options, opened: contextlib.ExitStack
+) -> dict[Path, xr.Dataset]:
+    def open_all(*, cftime: bool) -> dict[Path, xr.Dataset]:
         parts = {}
         for path, form in forms.items():
             with _opening(path, form):
-                parts[path] = open_grid(path, form, options, cftime=cftime)
+                parts[path] = open_grid(path, form, options, opened, cftime=cftime)
         return parts
 
-    parts = opened(cftime=False)
+    parts = open_all(cftime=False)
     indexes = [index for part in parts.values() for index in part.indexes.values()]
     if len(parts) > 1 and {pd.DatetimeIndex, xr.CFTimeIndex} <= set(map(type, indexes)):
-        for part in parts.values():
-            part.close()
-        parts = opened(cftime=True)  # some dates lie beyond numpy's
+        parts = open_all(cftime=True)  # some dates lie beyond numpy's
     known = {name for part in parts.values() for name in part.variables}
     for name in (name for name in options.asked if name not in known):
         series = dict.fromkeys(name for part in parts.values() for name in part.data_vars)
@@ -359,15 +359,18 @@ def read(
     if gridded == {True}:
         if len(options.time) > 1:
             raise ValueError("A grid has one time= dimension.")
-        parts = _open_grids(forms, options)
-        dataset = _join_grids(parts, options, joining)
-        along = next(iter(options.time), None)
-        dataset = selection.select_cells(dataset, chosen, options)
-        if options.columns:
-            dataset = _only(dataset, options, find_dim(dataset[list(options.columns)], along))
-        if rule is not None:
-            dataset = resampling.resample_grid(dataset, find_dim(dataset, along), rule)
-        return closing(dataset, parts.values())
+        with contextlib.ExitStack() as opened:  # an error closes the files
+            parts = _open_grids(forms, options, opened)
+            dataset = _join_grids(parts, options, joining)
+            along = next(iter(options.time), None)
+            dataset = selection.select_cells(dataset, chosen, options)
+            if options.columns:
+                dataset = _only(dataset, options, find_dim(dataset[list(options.columns)], along))
+            if rule is not None:
+                dataset = resampling.resample_grid(dataset, find_dim(dataset, along), rule)
+            dataset = dataset.copy()
+            dataset.set_close(opened.pop_all().close)
+        return dataset
 
     frame = _read_tables(forms, options, joining)
     keys = keys_of(frame, options.by, members=members)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
 from collections.abc import Collection
@@ -19,7 +20,7 @@ from ..monitoring import saved
 from ..monitoring.question import STATE
 from ..results.grids import storable
 from .grids.classic import refuse_cut
-from .grids.opening import ENGINES, quietly
+from .grids.handles import open_groups, quietly
 from .paths import format_of
 
 #: The library that writes each format.
@@ -90,8 +91,8 @@ def load_result(path: Path) -> Any:
     require(WRITERS[{"netCDF": ".nc", "zarr": ".zarr"}.get(form, ".parquet")], "files")
     if form == "Parquet":
         return pd.read_parquet(path)
-    with quietly():
-        result = xr.load_dataset(path, engine=ENGINES[form])
+    with contextlib.ExitStack() as opened, quietly():
+        result = xr.decode_cf(open_groups(path, form, opened)["/"]).load()
     own = {name: array.attrs[_COLUMN] for name, array in result.items() if _COLUMN in array.attrs}
     if KEYS in result.attrs:
         result.attrs[KEYS] = json.dumps([own.get(n, n) for n in json.loads(result.attrs[KEYS])])

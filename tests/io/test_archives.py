@@ -3,6 +3,7 @@
 import sys
 from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -230,3 +231,36 @@ def test_annual_means_are_lazy_and_whole(calendar):
     expected = data.resample(time="YS").mean(skipna=False).isel(time=slice(1, -1))
     assert pd.Index(means.time.dt.year).equals(pd.Index(expected.time.dt.year))
     assert_holds(means, expected)
+
+
+STATIONS = xr.Dataset(
+    {"v": (("time", "station"), noise(60, 3))}, {"time": TAS.time, "station": list("abc")}
+)
+
+
+@pytest.mark.parametrize(
+    "options", [{"columns": "w"}, {"sel": "station=z"}, {"group": "g"}, {"resample": "D"}, {}]
+)
+def test_a_refusal_leaves_no_file_open(options):
+    files = saved(STATIONS, STATIONS + (not options))
+    with pytest.raises(ValueError, match=r"\w") as kept:  # as a notebook keeps the last error
+        read(files, **options)
+    saved(STATIONS + 2, STATIONS + 2)  # which the netCDF library refuses for an open file
+    assert_holds(read(files).v, STATIONS.v + 2)
+    assert kept.traceback
+
+
+def test_a_file_can_be_read_while_an_earlier_reading_is_open():
+    first = read(saved(STATIONS))
+    for _ in range(3):  # with a handle for each reading, this crashes the interpreter
+        with read("part0.nc") as again:
+            assert_holds(again.v, first.v.compute())
+
+
+def test_a_streamed_file_is_refused_before_its_mark_passes_for_a_length():
+    TAS.to_netcdf("a.nc", format="NETCDF3_CLASSIC", unlimited_dims=["time"])
+    with Path("a.nc").open("r+b") as file:
+        file.seek(4)
+        file.write(b"\xff" * 4)
+    with pytest.raises(ValueError, match=r"a\.nc.*stream"):
+        read("a.nc")

@@ -41,7 +41,11 @@ def _padded(size: int) -> int:
 
 def _declared_size(header: _Header) -> int:
     records, lengths = header.number(), []
-    records = 0 if records in (2**32 - 1, 2**64 - 1) else records  # streamed, and never counted
+    if records == (2**64 - 1 if header.version == 5 else 2**32 - 1):
+        raise ValueError(  # the netCDF library would take the mark for the count
+            "It was written as a stream, so its header lacks the number of records, and the netCDF "
+            "library cannot read it. Ask its source for a copy as netCDF-4."
+        )
     for _ in header.items():
         header.skip()
         lengths.append(header.number())

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import importlib
 import re
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +21,7 @@ from ...containers.xarray.validity import mask_invalid, packing
 from ...errors import require, unknown
 from ..options import Options
 from .classic import refuse_cut
-
-#: `xarray.open_groups` takes ``decode_cf=False``, but decodes all the same.
-_UNDECODED: dict[str, Any] = dict.fromkeys(
-    ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords"),
-    False,
-)
-ENGINES = {"netCDF": "netcdf4", "zarr": "zarr"}
+from .handles import open_groups, quietly
 
 _CALENDAR_STEPS = re.compile(r"\s*(month|year)s? since (\d+)-(\d+)(?:-(\d+))?", re.I)
 _YEAR = r"(?:1[6-9]|2[0-3])\d\d"
@@ -41,26 +33,6 @@ _NAMED_DATES = {
     rf"{_YEAR}[-_.][1-9]": "%Y%m",
     _YEAR: "%Y",
 }
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """Keep from the user what xarray and zarr say of choices that are made here."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)
-        warnings.filterwarnings("ignore", category=FutureWarning, module="cfgrib")
-        warnings.filterwarnings("ignore", ".*(consolidated metadata|Zarr V3|Zarr format 3)")
-        yield
-
-
-def closing(dataset: xr.Dataset, sources: Iterable[xr.Dataset]) -> xr.Dataset:
-    """Let a Dataset's ``close``, and so its ``with``, close the files that it was made from."""
-    stack = contextlib.ExitStack()
-    for source in sources:
-        stack.callback(source.close)
-    dataset = dataset.copy()
-    dataset.set_close(stack.close)
-    return dataset
 
 
 def _reader(package: str, path: Path, form: str) -> Any:
@@ -206,9 +178,10 @@ def _date_in(text: str, pattern: str | None) -> str | None:
     return None
 
 
-def _open_geotiff(path: Path, pattern: str | None) -> xr.Dataset:
+def _open_geotiff(path: Path, pattern: str | None, opened: ExitStack) -> xr.Dataset:
     """Take the bands as time. They are dated by their descriptions, or one by the file's name."""
     array = _reader("rioxarray", path, "GeoTIFF").open_rasterio(path, mask_and_scale=True)
+    opened.callback(array.close)
     described = np.atleast_1d(array.attrs.pop("long_name", ""))
     texts = described if array.sizes["band"] > 1 else [path.name]
     found = pd.Index([_date_in(str(text), pattern) for text in texts])
@@ -217,30 +190,30 @@ def _open_geotiff(path: Path, pattern: str | None) -> xr.Dataset:
         dataset = dataset.assign_coords(time=read_text(found))
     elif array.sizes["band"] == 1:
         dataset = dataset.drop_vars("time")
-    dataset.set_close(array.close)
     return dataset
 
 
-def _open(path: Path, form: str, options: Options, *, cftime: bool) -> xr.Dataset:
+def _open(path: Path, form: str, options: Options, opened: ExitStack, cftime: bool) -> xr.Dataset:
     if form == "GeoTIFF":
-        return _open_geotiff(path, options.time_format)
+        return _open_geotiff(path, options.time_format, opened)
     if form == "GRIB":
         with quietly():
             return _dated(_open_grib(path), options.time)
-    require("zarr" if form == "zarr" else "netCDF4", "files")
     if form == "netCDF":
         refuse_cut(path)
-    with quietly():
-        groups = xr.open_groups(path, engine=ENGINES[form], **_UNDECODED)
+    groups = open_groups(path, form, opened)
     decoded = {name: _decode(raw, path, cftime=cftime) for name, raw in groups.items()}
-    return closing(
-        _dated(_merged_groups(decoded, path, options.group), options.time), groups.values()
-    )
+    return _dated(_merged_groups(decoded, path, options.group), options.time)
 
 
-def open_grid(path: Path, form: str, options: Options, *, cftime: bool = False) -> xr.Dataset:
-    """Open a file, with everything that it or the user calls missing set to NaN."""
-    dataset = _open(path, form, options, cftime=cftime)
+def open_grid(
+    path: Path, form: str, options: Options, opened: ExitStack, *, cftime: bool = False
+) -> xr.Dataset:
+    """Open a file, with everything that it or the user calls missing set to NaN.
+
+    The file stays open until ``opened`` is closed, also if this raises.
+    """
+    dataset = _open(path, form, options, opened, cftime)
     series, fixed = {}, structure(dataset)
     for name, array in dataset.data_vars.items():
         if not array.ndim or array.dtype.kind not in "fiub" or name in fixed:
@@ -259,4 +232,4 @@ def open_grid(path: Path, form: str, options: Options, *, cftime: bool = False) 
             variable = variable.where(abs(variable - code) > slack if slack else variable != code)
             variable.attrs = attrs
         series[name] = variable
-    return closing(dataset.assign(series), [dataset])
+    return dataset.assign(series)
