@@ -22,6 +22,7 @@ from ..execution.rechunk import has_client
 from ..execution.scratch import scratch_folder
 from ..inference.plan import Layout
 from ..monitoring.resuming import places_of
+from ..notes import warn
 from ..series.cycles import factors_of, period_of
 from . import frames
 
@@ -59,10 +60,15 @@ def _finish(answers: list[Any], ready: Ready, skipped: list[Any]) -> pd.DataFram
     return frames.finish(answers, ready[0], skipped)
 
 
-def _in_row_order(part: Any, partitions: int) -> Any:
+def _in_row_order(part: Any, partitions: int, aligned: bool) -> Any:
     """Number the rows afresh if their numbers start again in each of the joined partitions."""
     restarts = np.count_nonzero(np.diff(part.index) <= 0)
     numbered = 0 < restarts < partitions and part.index.min() < 1000  # and so are no years
+    if numbered and aligned:
+        warn(
+            "The index starts again in each partition, so the fit's rows were numbered afresh, and "
+            "assign would put them on other rows. Name a time column with time=."
+        )
     return part.reset_index(drop=True) if numbered else part
 
 
@@ -101,14 +107,21 @@ def _answers(part: Any, ready: Ready, columns: Any) -> list[frames.Answer]:
     return frames.answer(find_panel(part, request), request, inside_task=True)
 
 
-def _fits(piece: Any, columns: Any, ready: Any, request: Request, meta: pd.DataFrame) -> list[Any]:
-    """Fit the partitions of a long table, keeping the places that their rows came from."""
-    parts, place = piece.to_delayed(), dask.delayed(dask_rows.with_places)
+def _fits(
+    piece: Any, columns: Any, ready: Any, request: Request, meta: pd.DataFrame, frame: Any
+) -> Any:
+    """Fit the partitions of a piece, and put the fits on the rows of the frame."""
+    keys = dask_rows.RowKeys(request.time, request.by or [])
+    parts, store = piece.to_delayed(), dask.delayed(dask_rows.Stored.of)
+    boxed = dask.delayed(keys, traverse=False)
     if request.settings.correction is not None:
         answers = [dask.delayed(_answers)(part, ready, columns) for part in parts]
-        return [place(dask.delayed(_finish)(answers, ready, []), *parts)]
-    blank = dask.delayed([meta], traverse=False)
-    return [place(dask.delayed(_result)(part, ready, columns, blank), part) for part in parts]
+        stored = [store(dask.delayed(_finish)(answers, ready, []), boxed, *parts)]
+    else:
+        blank = dask.delayed([meta], traverse=False)
+        fits = [dask.delayed(_result)(part, ready, columns, blank) for part in parts]
+        stored = [store(fit, boxed, part) for fit, part in zip(fits, parts, strict=True)]
+    return dask_rows.restored(stored, keys, meta, frame)
 
 
 def run(obj: Any, request: Request) -> Any:
@@ -150,7 +163,6 @@ def run(obj: Any, request: Request) -> Any:
     if by:
         lone = len(names) == 1 and not isinstance(request.columns, list)
         own = frame[list(dict.fromkeys(keys + names))]
-        own = dask_rows.numbered(own) if request.form == "fit" else own
         scratch_folder()  # for the shuffle
         # New values are few, and must meet the series of the earlier result that have none.
         pieces = [
@@ -165,8 +177,9 @@ def run(obj: Any, request: Request) -> Any:
             for batch in batches
         ]
         if time is None and row_numbers and not frame.known_divisions:
+            how = frame.npartitions, request.form == "fit"
             pieces = [
-                (piece.map_partitions(_in_row_order, frame.npartitions, meta=piece._meta), batch)
+                (piece.map_partitions(_in_row_order, *how, meta=piece._meta), batch)
                 for piece, batch in pieces
             ]
     if lone and len(names) == 1:
@@ -182,8 +195,8 @@ def run(obj: Any, request: Request) -> Any:
         _with_time_type(pieces[0][0]._meta, frame, time), (request, []), pieces[0][1]
     ).iloc[:0]
     meta.attrs |= {"skipped": skipped} if skipped else {}
-    if by and request.form == "fit":
-        return dask_rows.restored(_fits(*pieces[0], ready, request, meta), meta, frame)
+    if request.form == "fit" and (by or time is not None):
+        return _fits(*pieces[0], ready, request, meta, frame)
     if request.settings.correction is not None:  # the family spans the partitions
         answers = [
             dask.delayed(_answers)(part, ready, columns)
