@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..inference.corrections import PROCEDURES
 from ..io.paths import find_paths
-from ..io.resampling import HOWS
+from ..io.rules import HOWS
 from ..methods.registry import built_in
 from ..methods.trend_lines import LINES
 from ..model.problems import KINDS

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import json
+import re
 from argparse import Namespace
 from typing import Any
 
 import pandas as pd
 
 from ..io.joining.identity import MEMBER
-from ..io.resampling import Rule
+from ..io.rules import WEEKDAYS, Rule
 
 _READ = "read"  # the attribute, which holds JSON
+_WEEKS = "week_named_by"  # without this entry, a recipe names a week by its first day
 _RESAMPLING = ("resample", "how", "min_coverage")
 
 
@@ -31,6 +33,8 @@ def continued(arguments: Namespace, attrs: dict[str, Any]) -> Namespace:
         return Namespace(**flags | {n: value for n, value in known.items() if flags[n] is None})
     earlier = json.loads(attrs[_READ])
     old = {name: earlier[name] for name in _RESAMPLING if name in earlier}
+    if _WEEKS not in earlier and (week := re.fullmatch(r"(\d*W-)(\w+)", old.get("resample", ""))):
+        old["resample"] = week[1] + WEEKDAYS[WEEKDAYS.index(week[2]) - 1]
     merged = Namespace(
         **flags | {n: value for n, value in (known | old).items() if flags[n] is None}
     )
@@ -61,4 +65,7 @@ def with_keys_of(earlier: Any, data: Any, by: list[str] | None) -> Any:
 
 def recipe_of(arguments: Namespace) -> dict[str, str]:
     """Give the attribute for the result."""
-    return {_READ: json.dumps(_resampling(arguments) | {"members": arguments.members})}
+    recipe = _resampling(arguments) | {"members": arguments.members}
+    if "W-" in recipe.get("resample", ""):
+        recipe[_WEEKS] = "last day"
+    return {_READ: json.dumps(recipe)}

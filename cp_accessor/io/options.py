@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass, fields
+from typing import Any
+
+from .rules import Rule
 
 
 @dataclass(frozen=True)
@@ -43,3 +46,13 @@ class Options:
     def given(self) -> list[str]:
         """Name the options that are not at their defaults."""
         return [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+
+
+@dataclass(frozen=True)
+class Combining:
+    """The keywords of `read` that bear on all files together."""
+
+    overlap: str | None
+    members: bool
+    sel: dict[str, Any]
+    rule: Rule | None

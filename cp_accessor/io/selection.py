@@ -132,11 +132,16 @@ def _matches(name: str, labels: pd.Index, wanted: Any, role: str, options: Optio
     return np.any(found, axis=0)
 
 
+def selects_time(name: str, time: Hashable) -> bool:
+    """Tell whether a name in ``sel`` stands for the time."""
+    return name in ("time", "date", "year") or name.lower() == str(time).lower()
+
+
 def _resolve(name: str, known: list[Hashable], time: Hashable) -> tuple[Any, str]:
     """Give the name that the data use, and what kind of axis it is."""
     family = next((names for names in _ALIASES if name.lower() in names), (name.lower(),))
     alike = [other for other in known if str(other).lower() in family]
-    alike += [time] * (name in ("time", "date", "year"))
+    alike += [time] * selects_time(name, time)
     if name not in known and not alike:
         raise UnknownNameError(unknown("name in sel=:", name, known))
     found = name if name in known else alike[0]

@@ -61,6 +61,11 @@ def recorded(earlier: pd.DataFrame | xr.Dataset) -> Identity:
     return stated(units) | ({"zone": str(zone)} if zone else {})
 
 
+def _is_amount_of(amount: str, rate: str) -> bool:
+    """Tell whether some units are those of a rate times a time, written out or cancelled."""
+    return amount.startswith(f"{rate} ") or rate.startswith((f"{amount} ", f"{amount}/"))
+
+
 def check_values(old: Identity, new: Identity) -> None:
     """Refuse values of another column, in other units, or summed up in another way."""
     if old.get("column", new.get("column")) != new.get("column", old.get("column")):
@@ -70,7 +75,9 @@ def check_values(old: Identity, new: Identity) -> None:
         for name, now in has.items():
             nameless = len(had) == len(has) == 1 and "None" in (name, *had)
             before = next(iter(had.values())) if nameless else had.get(name, now)
-            if before != now:
+            # Results that were saved earlier spell the units of a summed rate "mm/day, summed".
+            rate = before.removesuffix(", summed")
+            if before != now and not (rate != before and _is_amount_of(now, rate)):
                 whose = "" if name == "None" else f" of {name!r}"
                 raise other_series(f"the {words}{whose} are", repr(now), repr(before))
 

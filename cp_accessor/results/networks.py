@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,8 @@ from ..networks.fitting import shortest_record
 from ..networks.neighbours import FEWEST, LEAST_CORRELATION
 from ..networks.scales import Additive
 from ..networks.timing import Timing
-from ..notes import Notes, warn
-from ..series.inspection import check_codes
+from ..notes import warn
+from ..series.codes import find_code
 from ..status import OK
 
 _SHOWN = 5  # names in a warning
@@ -67,14 +66,11 @@ def inspect(network: Network, kind: str) -> None:
             f"{show_label(network.axis.labels[np.nanargmin(values[i])])}. If that is a "
             "missing-value code, replace it by NaN first."
         )
-    notes = Notes()
-    slab: Any = SimpleNamespace(values=values.T)
-    batch = SimpleNamespace(n=np.ones(count))
-    prepared: Any = SimpleNamespace(extremes=np.array(extremes), batch=batch)
-    with np.errstate(invalid="ignore"):  # infinite values have their status
-        check_codes(slab, prepared, notes)
-    for message in notes.messages:
-        warn(message)
+    if found := find_code(np.array(extremes), values.__getitem__):
+        warn(
+            f"The value {found[1]:g} repeats apart from the rest and looks like a missing-value "
+            "code. It was tested as data; replace it by NaN first."
+        )
 
 
 def breaks_table(network: Network, found: Adjusted, scale: Additive) -> tuple[pd.DataFrame, Array]:

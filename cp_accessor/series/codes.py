@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +21,7 @@ NETCDF_FILLS = {
 }
 _LIMITS = (32767, 32768, 65535, 2147483647, 2147483648, 4294967295)  # of the integer types
 _HUGE = 1e20  # CMIP's code; other large codes lie above it
+_SAMPLE = 16  # series that are looked at closely, for each end
 _FAR = 2  # standard deviations beyond the nearest other value
 
 
@@ -36,6 +38,12 @@ def looks_like_code(value: float) -> bool:
     return repeated or nines(value) > 1 or abs(value) in _LIMITS or abs(value) >= _HUGE
 
 
+def near_nines(values: Array) -> Array:
+    """Mark whole numbers such as 990 to 999, with which agencies code several kinds of gap."""
+    sizes = np.abs(values)
+    return np.isin(sizes, [10**digits - below for digits in (3, 4, 5) for below in range(1, 11)])
+
+
 def could_be_codes(extremes: Array) -> Array:
     """Sift many series' lowest or highest values quickly: a code has three decimals at most."""
     thousandths = 1000 * np.abs(extremes, dtype=float)
@@ -50,24 +58,51 @@ def could_be_codes(extremes: Array) -> Array:
     near = (np.abs(leading - np.round(leading)) < 0.1) | np.isin(np.abs(distinct), _LIMITS)
     near |= np.abs(distinct) >= _HUGE
     coded[near] = [looks_like_code(value) for value in distinct[near].tolist()]
-    chosen[chosen] = (whole | coded)[places]
+    chosen[chosen] = (whole | coded | near_nines(distinct))[places]
     return np.asarray(chosen)
 
 
-def stands_apart(values: Array, extreme: float) -> bool:
-    """Tell whether a series' lowest or highest value repeats where no measurement would lie."""
-    coded = values == extreme
-    rest = values[~coded & np.isfinite(values)]
-    if coded.sum() < 2 or len(rest) < 2:
+def lies_far(code: float, rest: Array) -> bool:
+    """Tell whether a value is too far from all others to be one more measurement."""
+    return bool(np.abs(rest - code).min() > max(2 * _FAR * rest.std(), 0.3 * abs(code)))
+
+
+def stands_apart(values: Array, extreme: float, *, alone: bool = False) -> bool:
+    """Tell whether a series' lowest or highest value repeats where no measurement would lie.
+
+    With ``alone``, a plain code such as -999 counts even if it comes only once.
+    """
+    coded, family = values == extreme, bool(near_nines(np.array(extreme)))
+    if family:
+        coded = near_nines(values) & (np.abs(values - extreme) < 10)
+    rest, repeats = values[~coded & np.isfinite(values)], coded.sum() > 1
+    if not (repeats or (alone and nines(extreme) != 2 and looks_like_code(extreme))):
         return False
-    gap = np.abs(rest - extreme).min()
+    if len(rest) < 2:
+        return False
     if extreme < 0 <= rest.min():  # such as -1 among flows
         # It may be just the next value down, if the values are few and as coarse as that.
-        steps = np.diff(np.unique(rest))
+        gap, steps = rest.min() - extreme, np.diff(np.unique(rest))
         if len(steps) > 4 and (gap > 4 * steps.min() or rest.std() > 20 * gap):
             return True
-    far = gap > max(2 * _FAR * rest.std(), 0.3 * abs(extreme))
-    return bool(far and (nines(extreme) > 1 + (extreme > 0) or _is_long_code(extreme)))
+    plain = family or nines(extreme) > 1 + (extreme > 0) or _is_long_code(extreme)
+    return plain and lies_far(extreme, rest)
+
+
+def find_code(
+    extremes: Array, series: Callable[[int], Array], *, alone: bool = False
+) -> tuple[int, float] | None:
+    """Give the number of a series that seems to hold a missing-value code, and that code.
+
+    ``extremes`` is ``(2, series)``, the lowest and highest values. ``series`` fetches one series.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):  # for infinite values
+        for extreme, marked in zip(extremes, could_be_codes(extremes), strict=True):
+            suspects = np.flatnonzero(marked)
+            for j in suspects[np.argsort(-np.abs(extreme[suspects]), kind="stable")[:_SAMPLE]]:
+                if stands_apart(series(j).astype(float), extreme[j], alone=alone):
+                    return int(j), float(extreme[j])
+    return None
 
 
 def _is_long_code(value: float) -> bool:

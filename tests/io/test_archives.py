@@ -132,7 +132,7 @@ def test_sums_and_extremes_of_a_grid(how):
     data[14, 0, 0] = np.nan
     found = read(saved(data), resample="YS", how=how).tas
     assert_holds(found, getattr(data.resample(time="YS"), how)(skipna=False))
-    assert found.units == "mm/day" + ", summed" * (how == "sum")
+    assert found.units == "mm/day" + " month" * (how == "sum")
 
 
 def test_dates_on_both_sides_of_2262():

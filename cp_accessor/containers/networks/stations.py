@@ -16,6 +16,7 @@ from ..columns import UnknownNameError, as_list, locate, numbers, value_columns
 from ..pandas.panels import Long, Wide, find_keys, find_panel
 from ..request import Request
 from ..time.axis import TimeAxis
+from ..xarray.conventions import RANGES
 from ..xarray.grids import find_grids, labels_of
 
 _NAMES = {
@@ -23,7 +24,6 @@ _NAMES = {
     "lon": {"lon", "long", "longitude", "degrees_east", "degree_east"},
 }
 _LIMITS = {"lat": 90, "lon": 360}
-_STALE = ("valid_range", "valid_min", "valid_max", "actual_range")  # adjusted values may leave them
 
 
 class _Where(Request):
@@ -217,7 +217,7 @@ def _from_xarray(obj: Any, where: dict[str, Any], given: dict[str, Any]) -> Netw
         variable = xr.Variable((grids.dim, *layer.dims), _like(shaped, [array.dtype]))
         out = array.copy(deep=False, data=variable.transpose(*array.dims).data)
         out.attrs = {
-            key: value for key, value in array.attrs.items() if whole and key not in _STALE
+            key: value for key, value in array.attrs.items() if whole and key not in RANGES
         }
         out.encoding = {}  # the old packing may not hold the new values
         if isinstance(obj, xr.Dataset):

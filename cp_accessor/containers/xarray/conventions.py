@@ -11,6 +11,9 @@ import xarray as xr
 from ..._typing import Array
 from ..time.axis import is_date_like
 
+#: Attributes that no longer hold once the values have been adjusted or summed.
+RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
+
 _STRUCTURE = ("bounds", "climatology", "grid_mapping")  # attributes that name a part of the grid
 _COMPANIONS = ("ancillary_variables", "cell_measures")  # and ones that name data about the data
 _FLAGS = ("flag_values", "flag_masks", "flag_meanings")

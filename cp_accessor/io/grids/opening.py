@@ -71,10 +71,12 @@ def _in_days(variable: xr.Variable) -> xr.Variable:
 
 
 def _decode(raw: xr.Dataset, path: Path, *, cftime: bool) -> xr.Dataset:
+    for variable in raw.variables.values():  # bounds are in the units of their labels
+        if (bounds := raw.variables.get(str(variable.attrs.get("bounds")))) is not None:
+            shared = {k: v for k, v in variable.attrs.items() if k in ("units", "calendar")}
+            bounds.attrs |= shared if _CALENDAR_STEPS.match(str(shared.get("units"))) else {}
     restated = {name: _in_days(variable) for name, variable in raw.variables.items()}
-    restated = {name: new for name, new in restated.items() if new is not raw.variables[name]}
-    bounds = [variable.attrs.pop("bounds", "") for variable in restated.values()]
-    raw = raw.assign(restated).drop_vars(bounds, errors="ignore")
+    raw = raw.assign({n: new for n, new in restated.items() if new is not raw.variables[n]})
     # A count of frost days has the units "days", and is no span of time.
     spans: Any = {name: name in raw.dims for name in raw.variables}
     coder = xr.coders.CFDatetimeCoder(use_cftime=cftime or None)

@@ -227,6 +227,27 @@ def time_dim(parts: list[xr.Dataset], given: Hashable | None) -> Hashable:
     return find_dim(max(parts, key=lambda part: len(part.dims)), given)
 
 
+def calendars_of(parts: Grids, dim: Hashable) -> dict[str, Path]:
+    """Name the files' calendars, each with a file that has it."""
+    return {
+        getattr(index, "calendar", "standard" if index.dtype.kind == "M" else "no"): path
+        for path, part in parts.items()
+        if (index := part.indexes.get(dim)) is not None
+    }
+
+
+def refuse_mixed_calendars(parts: Grids, dim: Hashable) -> None:
+    """Raise unless the files can share a time axis."""
+    if len(kinds := calendars_of(parts, dim)) > 1:
+        listed = " and ".join(
+            f"{path} has {'the ' * (kind != 'no')}{kind} calendar" for kind, path in kinds.items()
+        )
+        way = " If they are models or runs, compare their months: give members=True, resample='MS'."
+        raise ValueError(
+            f"The files cannot share a time axis: {listed}.{way * ('no' not in kinds)}"
+        )
+
+
 def align_grids(parts: Grids, dim: Hashable, *, members: bool, resampled: bool) -> Grids:
     """Make the files' axes comparable, or say why they are not."""
     parts, agreed = {path: with_station_names(part) for path, part in parts.items()}, Agreement()
@@ -239,16 +260,6 @@ def align_grids(parts: Grids, dim: Hashable, *, members: bool, resampled: bool) 
         if dim in part.indexes and not (resampled or members):
             series = [name for name, array in part.data_vars.items() if dim in array.dims]
             agreed.sampling(series, path, part.indexes[dim])
-    kinds = {
-        getattr(index, "calendar", "standard" if index.dtype.kind == "M" else "no"): path
-        for path, part in parts.items()
-        if (index := part.indexes.get(dim)) is not None
-    }
-    if len(kinds) > 1:
-        listed = " and ".join(
-            f"{path} has {'the ' * (kind != 'no')}{kind} calendar" for kind, path in kinds.items()
-        )
-        raise ValueError(f"The files cannot share a time axis: {listed}.")
     parts = parts if members else _with_stations(parts, dim)
     for other in dict.fromkeys(d for part in parts.values() for d in part.dims if d != dim):
         parts = _match_places(parts, other)
