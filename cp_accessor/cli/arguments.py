@@ -26,7 +26,7 @@ ASKING = (
 READING = (
     *("columns", "time", "by", "x", "sel", "resample", "min_coverage", "na_values", "keep_codes"),
     *("stack_months", "sep", "decimal", "encoding", "dayfirst", "header", "sheet", "group"),
-    *("overlap", "members", "time_format", "how"),
+    *("overlap", "members", "time_format", "how", "censor"),
 )
 _SWITCHES = ("joint", "guard")  # options of methods that need no value
 
@@ -207,6 +207,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         help="further codes for a missing value",
     )
     add("--keep-codes", action="store_true", help="keep codes such as -999 as numbers")
+    add("--censor", action="store_true", help="read <0.5, and censor at the highest such limit")
     add("--sep", metavar="CHAR", help="the separator: a character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")

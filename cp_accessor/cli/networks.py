@@ -16,7 +16,7 @@ import xarray as xr
 from ..api.homogenized import Homogenized
 from ..containers.xarray.conventions import companions, structure, with_station_names
 from ..io.formats import noaa
-from ..io.tables.names import is_place, plain
+from ..io.tables.names import as_typed, is_place, plain, unguarded
 from ..notes import warn
 from .calls import Call
 from .entries import label, names_along
@@ -40,9 +40,15 @@ def _table(name: str, flag: str) -> pd.DataFrame:
         return pd.read_excel(path, **text)
     text |= {"sep": None, "engine": "python", "skipinitialspace": True}
     try:
-        return pd.read_csv(path, encoding="utf-8-sig", **text)
+        table = pd.read_csv(path, encoding="utf-8-sig", **text)
     except UnicodeDecodeError:
-        return pd.read_csv(path, encoding="cp1252", **text)
+        table = pd.read_csv(path, encoding="cp1252", **text)
+    return table.map(unguarded)
+
+
+def _spelling(station: object) -> str:
+    """Spell a station so that the data's name for it and a table's can be compared."""
+    return as_typed(" ".join(map(str, station)) if type(station) is tuple else str(station))
 
 
 def _place_columns(table: pd.DataFrame) -> dict[str, Any]:
@@ -56,9 +62,9 @@ def _positions(table: pd.DataFrame, stations: pd.Index, source: str) -> dict[str
     """Give ``lat`` and ``lon`` for each station, from the column that names most of them."""
     if not (columns := _place_columns(table)):
         raise ValueError(f"{source} needs the columns lat and lon; it has {list(table)}.")
-    names = stations.astype(str)
-    key = max(table, key=lambda name: names.isin(table[name].astype(str)).sum())
-    table = table.set_axis(table[key].astype(str))[list(columns.values())]
+    names = stations.map(_spelling)
+    key = max(table, key=lambda name: names.isin(table[name].map(_spelling)).sum())
+    table = table.set_axis(table[key].map(_spelling))[list(columns.values())]
     if len(absent := names[~names.isin(table.index)]) == len(names):
         raise ValueError(f"{source} names none of the stations, such as {names[0]!r}.")
     if len(absent):
@@ -81,8 +87,8 @@ def _documented(name: str, stations: pd.Index) -> pd.DataFrame:
     table = _table(name, "breaks")
     table = table.rename(columns=lambda name: "station" if name == stations.name else name.lower())
     if "station" in table:
-        known = dict(zip(stations.astype(str), stations, strict=True))
-        table["station"] = [known.get(str(station), station) for station in table["station"]]
+        known = dict(zip(map(_spelling, stations), stations, strict=True))
+        table["station"] = [known.get(_spelling(station), station) for station in table["station"]]
     return table
 
 

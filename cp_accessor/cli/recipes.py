@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..io.joining.identity import MEMBER
 from ..io.rules import WEEKDAYS, Rule
+from ..io.tables.names import as_typed
 
 _READ = "read"  # the attribute, which holds JSON
 _WEEKS = "week_named_by"  # without this entry, a recipe names a week by its first day
@@ -56,7 +57,8 @@ def with_keys_of(earlier: Any, data: Any, by: list[str] | None) -> Any:
         return data
     flat = earlier.index.to_frame() if isinstance(earlier, pd.DataFrame) else {}
     for key in (key for key in by or () if key in data and (key in earlier or key in flat)):
-        known = {str(old): old for old in pd.unique((flat if key in flat else earlier)[key].values)}
+        olds = pd.unique((flat if key in flat else earlier)[key].values)
+        known = {as_typed(str(old)): old for old in olds} | {str(old): old for old in olds}
         spelled = {new: known.get(str(new), new) for new in data[key].unique()}
         if any(new != old for new, old in spelled.items()):
             data = data.assign(**{key: data[key].astype(object).map(spelled)})

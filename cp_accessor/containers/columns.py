@@ -61,10 +61,15 @@ def numbers(column: pd.Series[Any], what: str) -> Array:
     )
     unread = converted.isna().to_numpy() & values.notna().to_numpy()
     if unread.any():
+        text = values.iloc[int(unread.argmax())]
         advice = " To take such values as missing, pass pandas.to_numeric(..., errors='coerce')."
+        if str(text).startswith(("<", ">", "≤", "≥")):
+            advice = (
+                " Leaving out values beyond a detection limit would bias the series. To censor all "
+                "at one limit, read the file with cp_accessor.read(..., censor=True)."
+            )
         raise ValueError(
-            f"{what} is not numeric: it holds {values.iloc[int(unread.argmax())]!r}."
-            + advice * bool(converted.notna().any())
+            f"{what} is not numeric: it holds {text!r}." + advice * bool(converted.notna().any())
         )
     refuse_complex(converted.dtype, what)
     return converted.to_numpy(float, na_value=np.nan)

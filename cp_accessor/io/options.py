@@ -28,11 +28,17 @@ class Options:
     stack_months: bool = False
     group: str | None = None
     time_format: str | None = None
+    censor: bool = False
 
     @property
     def asked(self) -> tuple[str, ...]:
         """The names that are wanted as numbers."""
         return tuple(dict.fromkeys(self.columns + self.x))
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        """All columns that the user names."""
+        return self.asked + self.time + self.by
 
     @property
     def missing_numbers(self) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import glob
 import os
 import re
@@ -10,10 +11,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .formats.noaa import has_layout
+from ..notes import warn
+from .formats.noaa import has_layout, is_inventory
+from .tables.lines import PACKED
 
 GRIDS = ("netCDF", "zarr", "GRIB", "GeoTIFF")
 
+_HEAD = 512  # bytes, which tell a file's format
 _SIGNATURES = {
     rb"CDF[\x01\x02\x05]|\x89HDF": "netCDF",
     rb"PAR1": "Parquet",
@@ -62,7 +66,29 @@ def find_paths(source: Any) -> list[Path]:
 def _in_archive(path: Path) -> list[Path]:
     """List the files of a folder that are in a named layout, such as GHCN."""
     files = sorted(path.iterdir()) if path.is_dir() and not is_zarr(path) else []
-    return [file for file in files if file.is_file() and has_layout(file)]
+    known = [file for file in files if file.is_file() and has_layout(file)]
+    alike = {(file.suffix, len(file.name)) for file in known}
+    others = sorted({file for file in files if (file.suffix, len(file.name)) in alike} - {*known})
+    if others := [file for file in others if not is_inventory(file)]:
+        more = f" and {len(others) - 1} more" * (len(others) > 1)
+        warn(f"Left out of {path}, as not in the layout of the others: {others[0].name}{more}.")
+    return known
+
+
+def _refuse_packed(path: Path, head: bytes) -> None:
+    """Raise for a tar archive, or for a compressed file that is no text."""
+    module = next((module for start, module in PACKED.items() if re.match(start, head)), None)
+    if module is not None:
+        with contextlib.suppress(Exception), module.open(path) as file:  # damage is named later
+            head = file.read(_HEAD)
+    if head[257:262] == b"ustar":
+        raise ValueError(f"{path} is a tar archive. Unpack it, and name its files or their folder.")
+    if module is not None and (form := _signed(head)):
+        raise ValueError(f"{path} is a compressed {form} file. Unpack it first.")
+
+
+def _signed(head: bytes) -> str | None:
+    return next((name for start, name in _SIGNATURES.items() if re.match(start, head, re.S)), None)
 
 
 def is_zarr(path: Path) -> bool:
@@ -79,11 +105,12 @@ def format_of(path: Path) -> str:
     if not path.is_file():  # a pipe, which can be read only once
         return "text"
     with path.open("rb") as file:
-        head = file.read(128)
+        head = file.read(_HEAD)
+    _refuse_packed(path, head)
     for start, reason in _REFUSED.items():
         if re.match(start, head):
             raise ValueError(f"{path} {reason}.")
-    found = next((name for start, name in _SIGNATURES.items() if re.match(start, head, re.S)), None)
+    found = _signed(head)
     if found == "Excel" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             if not any(name.startswith("xl/") for name in archive.namelist()):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,25 +11,70 @@ import pandas as pd
 from ..containers.columns import locate
 from ..notes import warn
 from .damage import naming_file, showing_line
-from .formats import noaa
-from .formats.records import FLAGGED
+from .formats import access, noaa
+from .formats.records import FLAGGED, PRESUMED, Layout, Marked
 from .joining.identity import MEMBER, by_member
-from .joining.tables import KEYS, UNITS, check_tables, join_tables, keys_of
+from .joining.tables import KEYS, UNITS, check_tables, join_tables, keys_of, refuse_unnamed_keys
 from .options import Combining, Options
 from .patterns import CODE
 from .resampling.tables import resample_table
 from .selection import select_rows
-from .tables.lines import sheet_lines, text_lines
-from .tables.names import is_place
+from .tables.limits import Limits
+from .tables.lines import Lines, sheet_lines, text_lines
+from .tables.names import as_asked, is_place
 from .tables.parsing import read_table
 
 
-def _read_table(
-    path: Path, form: str, options: Options, met: Counter[str], flagged: Counter[str]
+@dataclass
+class _Noticed:
+    """What was met in all the files, to be said once."""
+
+    codes: Counter[str] = field(default_factory=Counter)
+    marked: Counter[Marked] = field(default_factory=Counter)
+    limits: Limits = field(default_factory=Limits)
+    dropped_limits: bool = False
+
+    def tell(self) -> None:
+        """Say what was taken as missing and what was not."""
+        if self.codes:
+            listed = [
+                f"{code} ({count:,} value{'s' * (count > 1)})" if count else code
+                for code, count in self.codes.items()
+            ]
+            numbers = " To keep such numbers, give keep_codes=True." if self.codes.total() else ""
+            warn(f"Read as missing: {', '.join(listed)}.{numbers}")
+        for (archive, word), count in self.marked.items():
+            what = {
+                FLAGGED: f"that failed a quality check of {archive}.",
+                PRESUMED: f"that {archive} presumes to be zero, as nothing was reported (flag P). "
+                "Most were dry days, so the other days alone are too wet.",
+            }[word]
+            warn(
+                f"Kept: {count:,} value{'s' * (count > 1)} {what} To take such values as missing, "
+                f"give na_values={word!r}."
+            )
+        if self.dropped_limits:
+            warn(
+                "Values beyond a detection limit were taken as missing. That biases the series, "
+                "and a limit that moves passes for a change. Give censor=True instead."
+            )
+
+
+def _read_archive(
+    layout: Layout, lines: Lines, options: Options, noticed: _Noticed
 ) -> pd.DataFrame:
-    """Read one table, and add to the counts of missing codes and of flagged values."""
+    frame = layout.read(lines, options, noticed.marked)
+    frame = frame.set_axis(as_asked(frame.columns, options.named), axis=1)
+    frame.attrs[KEYS] = [frame.columns[0]]
+    for name in options.by:
+        locate(frame, name)
+    return frame
+
+
+def _read_table(path: Path, form: str, options: Options, noticed: _Noticed) -> pd.DataFrame:
+    """Read one file, and add to what was noticed."""
     if form == "Parquet":
-        frame, codes = read_table(path, options)
+        head, (frame, codes) = b"", read_table(path, options, noticed.limits)
     else:
         excel = form == "Excel"
         lines = sheet_lines(path, options.sheet) if excel else text_lines(path, options.encoding)
@@ -37,34 +82,18 @@ def _read_table(
         told = options.sep or options.time_format or options.header is not None
         with showing_line(lines):
             if not told and (layout := noaa.layout_of(lines.data)):
-                frame = layout.read(lines, options, flagged)
-                frame.attrs[KEYS] = [layout.key]
-                for name in options.by:
-                    locate(frame, name)
-                return frame
-            frame, codes = read_table(lines, options)
-    met.update(codes.met)
+                return _read_archive(layout, lines, options, noticed)
+            head, (frame, codes) = lines.data[:20_000], read_table(lines, options, noticed.limits)
+    noticed.codes.update(codes.met)
+    noticed.dropped_limits |= codes.dropped_limits
+    if key := access.station_column(frame, head):
+        frame = access.in_whole_units(frame, options, noticed.marked)
+        frame.attrs[KEYS] = [key]
     if units := {name: unit for name, unit in codes.units.items() if name in frame}:
         frame.attrs[UNITS] = units
     if str(options.time_format).startswith("*"):
         frame.attrs[KEYS] = [CODE]
     return frame
-
-
-def _tell_codes(met: Counter[str], flagged: Counter[str]) -> None:
-    """Say once, for all files, what was taken as missing and what was not."""
-    if met:
-        listed = [
-            f"{code} ({count:,} value{'s' * (count > 1)})" if count else code
-            for code, count in met.items()
-        ]
-        numbers = " To keep such numbers, give keep_codes=True." if met.total() else ""
-        warn(f"Read as missing: {', '.join(listed)}.{numbers}")
-    for name, count in flagged.items():
-        warn(
-            f"Kept: {count:,} value{'s' * (count > 1)} that failed a quality check of {name}. To "
-            f"take such values as missing, give na_values={FLAGGED!r}."
-        )
 
 
 def _as_members(parts: dict[Path, pd.DataFrame]) -> dict[Path, pd.DataFrame]:
@@ -78,12 +107,14 @@ def _as_members(parts: dict[Path, pd.DataFrame]) -> dict[Path, pd.DataFrame]:
     }
 
 
-def _joined(forms: dict[Path, str], options: Options, combining: Combining) -> pd.DataFrame:
-    parts, met, flagged = {}, Counter[str](), Counter[str]()
+def _joined(
+    forms: dict[Path, str], options: Options, combining: Combining, noticed: _Noticed
+) -> pd.DataFrame:
+    parts = {}
     for path in [path for path in forms if not noaa.is_inventory(path)] or forms:
         with naming_file(path, forms[path]):
-            parts[path] = _read_table(path, forms[path], options, met, flagged)
-    _tell_codes(met, flagged)
+            parts[path] = _read_table(path, forms[path], options, noticed)
+    noticed.tell()
     parts = _as_members(parts) if combining.members else parts
     keys = keys_of(next(iter(parts.values())), options.by, members=combining.members)
     parts = check_tables(
@@ -94,8 +125,9 @@ def _joined(forms: dict[Path, str], options: Options, combining: Combining) -> p
         name: unit for part in parts.values() for name, unit in part.attrs.get(UNITS, {}).items()
     }
     frame.attrs = next(iter(parts.values())).attrs | ({UNITS: units} if units else {})
-    if frame.attrs.get(KEYS) == ["station"] and len(known := noaa.positions(forms)):
-        stations = frame["station"].cat
+    stationed = [key.lower() for key in frame.attrs.get(KEYS, ())] == ["station"]
+    if stationed and not any(map(is_place, frame.columns)) and len(known := noaa.positions(forms)):
+        stations = frame[frame.attrs[KEYS][0]].astype("category").cat
         for name, column in known.reindex(stations.categories).items():
             frame[name] = pd.Categorical(column).take(stations.codes.to_numpy())
     return frame
@@ -103,7 +135,8 @@ def _joined(forms: dict[Path, str], options: Options, combining: Combining) -> p
 
 def read_tables(forms: dict[Path, str], options: Options, combining: Combining) -> pd.DataFrame:
     """Give a table that is indexed by time."""
-    frame = _joined(forms, options, combining)
+    noticed = _Noticed()
+    frame = _joined(forms, options, combining, noticed)
     keys = keys_of(frame, options.by, members=combining.members)
     frame = select_rows(frame, combining.sel, options)
     for name in options.asked:
@@ -113,6 +146,10 @@ def read_tables(forms: dict[Path, str], options: Options, combining: Combining) 
         keys += [n for n in frame if long and n not in options.asked and frame[n].dtype.kind == "O"]
         places = [name for name in frame if KEYS in frame.attrs and is_place(name)]
         frame = frame[list(dict.fromkeys([*keys, *options.asked, *places]))]
+    if options.censor:
+        named = keys_of(frame, options.by, members=combining.members)
+        refuse_unnamed_keys(frame, named, "censor=True")
+        frame = noticed.limits.censored(frame, named)
     if combining.rule is None:
         return frame
     return resample_table(frame, keys, combining.rule, keep_codes=options.keep_codes)

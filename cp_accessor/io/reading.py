@@ -20,7 +20,7 @@ from .selection import as_mapping
 Names = str | Sequence[str] | None
 
 _ANY = {"columns", "x", "time", "na_values", "keep_codes"}
-_TABLE = _ANY | {"by", "decimal", "dayfirst", "stack_months", "time_format"}
+_TABLE = _ANY | {"by", "decimal", "dayfirst", "stack_months", "time_format", "censor"}
 #: The options that mean something for each format.
 _APPLY = {
     "text": _TABLE | {"sep", "encoding", "header"},
@@ -64,6 +64,7 @@ def read(
     dim: str | None = None,
     time_format: str | None = None,
     how: str = "mean",
+    censor: bool = False,
 ) -> Any:
     """Read tables or grids as agencies publish them.
 
@@ -99,8 +100,13 @@ def read(
         0.8 for a mean and 0.95 for an extreme. A sum needs the whole period. 0 keeps every
         period, also an incomplete first and last.
     na_values : number, str or list, optional
-        Further codes for a missing value. ``"<*"`` stands for every cell that starts with ``<``,
-        and ``"flagged"`` for the values of a GHCN file that failed a quality check.
+        Further codes for a missing value, in which ``*`` stands for any text. In a GHCN file,
+        ``"flagged"`` stands for the values that failed a quality check, and ``"presumed"`` for the
+        zeros of days without a report.
+    censor : bool, default False
+        Read values such as ``<0.5``, and raise all values of a series that lie below its highest
+        limit to that limit. This keeps tests of ranks valid where the limit has changed. Values
+        such as ``>2400`` lower the series to its lowest such limit.
     keep_codes : bool, default False
         Keep the numbers that the file declares missing, and runs of nines such as -999.
     stack_months : bool, default False
@@ -120,7 +126,7 @@ def read(
     header : int, optional
         The line with the column names, from 1; 0 if there is none.
     sheet : str, optional
-        The sheet of a workbook. By default the first that holds a table.
+        The sheet of a workbook. By default the first that holds series.
     group : str, optional
         The group of a netCDF or zarr file. By default all, as ``group/variable``.
     overlap : {"first", "last"}, optional
@@ -158,6 +164,7 @@ def read(
         stack_months=checks.flag("stack_months", stack_months),
         group=group,
         time_format=time_format,
+        censor=checks.flag("censor", censor),
     )
     if time_format is not None and "%" not in str(time_format):
         raise ValueError(f"time_format= takes a pattern such as %d/%m/%y; got {time_format!r}.")

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.api.types import infer_dtype
 
 from ..containers.time.axis import TimeAxis
 from ..containers.xarray.conventions import time_encoding
@@ -22,6 +23,7 @@ from ..results.grids import storable
 from .grids.classic import refuse_cut
 from .grids.handles import open_groups, quietly
 from .paths import format_of
+from .tables.names import guarded
 
 #: The library that writes each format.
 WRITERS = {
@@ -74,9 +76,9 @@ def write_result(result: Any, path: Path, *, along_index: bool = False) -> None:
     frame = _as_frame(result) if isinstance(result, xr.Dataset) else _flat(result)
     check_size(path, len(frame))
     if suffix == ".parquet":
-        frame.to_parquet(path, index=False)
+        _plain_columns(frame).to_parquet(path, index=False)
     elif suffix == ".xlsx":
-        _write_excel(frame, path)
+        _write_excel(_plain_columns(frame), path)
     else:
         _quote_formulas(frame).to_csv(path, sep="\t" if suffix == ".tsv" else ",", index=False)
 
@@ -106,6 +108,19 @@ def _flat(result: pd.DataFrame) -> pd.DataFrame:
         for name in result.index.names
     ]
     return result.rename_axis(names).reset_index()
+
+
+def _plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Write as text what Parquet and Excel have no type for, such as a model calendar's dates."""
+    odd = [
+        name
+        for name, column in frame.items()
+        if column.dtype == object and infer_dtype(column) in ("mixed", "mixed-integer")
+    ]
+    frame = frame.copy(deep=False)
+    for name in odd:
+        frame[name] = frame[name].map(str, na_action="ignore")
+    return frame
 
 
 def widest_field(result: xr.Dataset) -> xr.DataArray:
@@ -168,20 +183,12 @@ def _as_dataset(result: pd.DataFrame) -> xr.Dataset:
 
 def _quote_formulas(frame: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-
-    def quoted(value: Any) -> Any:
-        return (
-            f"'{value}"
-            if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-            else value
-        )
-
     texts = {
-        name: column.astype(object).map(quoted)
+        name: column.astype(object).map(guarded)
         for name, column in frame.items()
         if column.dtype.kind in "OU"
     }
-    return frame.assign(**texts).rename(columns=quoted)
+    return frame.assign(**texts).rename(columns=guarded)
 
 
 def _write_excel(frame: pd.DataFrame, path: Path) -> None:

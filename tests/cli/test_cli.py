@@ -113,7 +113,7 @@ def test_a_glob_of_files_to_every_format(suffix, run):
     [
         ([], "name a FILE"),
         (["absent.csv"], "No such file"),
-        (["in.csv", "--var", "zürich"], "Did you mean 'Zürich'"),
+        (["in.csv", "--var", "Zurich"], "Did you mean 'Zürich'"),
         (["in.csv", "--alpha", "five"], "--alpha"),
         (["in.csv", "--method", "pettitt", "--trend"], "refuses --trend"),
         (["in.csv", "--segment", "--lags", "1"], "--lags does not go with --segment"),

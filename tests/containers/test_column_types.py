@@ -49,10 +49,10 @@ def test_a_few_values_below_a_limit_are_shown():
     lead = step().round(2).astype(str).astype(object)
     lead[[5, 40]] = "<31"
     frame = pd.DataFrame({"lead": lead, "zinc": step(), "note": "fine"})
-    with pytest.warns(ChangePointWarning, match="'lead'.*'<31'.*errors='coerce'") as caught:
+    with pytest.warns(ChangePointWarning, match="'lead'.*'<31'.*censor=True") as caught:
         assert frame.cp.test().attrs["skipped"] == ["lead", "note"]
     assert len(caught) == 1
-    with pytest.raises(ValueError, match=r"'<31'.*errors='coerce'"):
+    with pytest.raises(ValueError, match=r"'<31'.*censor=True"):
         frame.cp.test(columns="lead")
 
 

@@ -1,6 +1,7 @@
 """Named layouts, typed patterns, GRIB and GeoTIFF."""
 
 import gzip
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -125,6 +126,78 @@ def test_a_folder_of_stations_keeps_them_apart_with_their_positions(capsys):
     np.testing.assert_array_equal(sums.lon.astype(float), [np.nan, np.nan, -7.25, -7.25])
     assert main(["ghcn", "-o", "out.csv"]) == 0, capsys.readouterr().err
     assert pd.read_csv("out.csv").station.tolist() == names
+
+
+def test_no_station_of_a_folder_vanishes():
+    Path("ghcn").mkdir()
+    for name in ("XXC00000001", "XX10abcd001"):
+        Path(f"ghcn/{name}.dly").write_text(daily(name, "TMAX", stored(DAYS)))
+    Path("ghcn/XXC00000002.dly").write_text("Not found")
+    with pytest.warns(ChangePointWarning, match=r"Left out.*XXC00000002\.dly"):
+        assert read("ghcn", by="STATION").STATION.nunique() == 2
+
+
+RAIN = stored(DAYS).abs().fillna(0)
+
+
+def access(flags, names="STATION DATE LATITUDE LONGITUDE ELEVATION NAME", cell="{:5.0f}"):
+    place = {"LATITUDE": 41.5, "LONGITUDE": -97.5, "ELEVATION": 9, "NAME": "A"}
+    table = pd.DataFrame(place | {"STATION": "XXC00000001", "DATE": DAYS})[names.split()]
+    rain = RAIN.map(cell.format).to_numpy()
+    table = table.assign(PRCP=rain, PRCP_ATTRIBUTES=np.resize(flags, len(DAYS)), SNWD=rain)
+    return table.to_csv(index=False, quoting=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "divisor"),
+    [
+        ({}, 10),
+        ({"cell": "{:.0f}"}, 10),  # saved again by a spreadsheet
+        ({"names": "STATION DATE"}, 10),
+        ({"cell": "{:.0f}", "names": "STATION NAME DATE"}, 1),  # ordered in whole units
+    ],
+)
+def test_the_access_csv_of_ghcn_daily_is_in_whole_units(options, divisor):
+    Path("a.csv").write_text(access([",,7,0700", "T,,7,"], **options))
+    frame = read("a.csv")
+    assert list(frame.select_dtypes("number")) == ["PRCP", "SNWD"]
+    assert_holds(frame.PRCP, RAIN / divisor)
+    assert_holds(frame.SNWD, RAIN)
+
+
+@pytest.mark.parametrize("form", ["fixed", "csv", "access"])
+@pytest.mark.parametrize(("flags", "word"), [("P ", "presumed"), (" X", "flagged")])
+def test_the_flags_of_ghcn_daily_are_named_in_each_form(form, flags, word):
+    Path("ghcn").mkdir()
+    cells = ",".join(flags).replace(" ", "")
+    fixed = daily("XXC00000001", "PRCP", RAIN)
+    texts = {
+        "fixed": fixed[:26] + flags + fixed[28:],
+        "csv": separated("XXC00000001", "PRCP", RAIN).replace(",,,S", f",{cells},S", 1),
+        "access": access([f"{cells},7", *[",,7"] * 200]),
+    }
+    Path("ghcn/a").write_text(texts[form])
+    with pytest.warns(ChangePointWarning, match=f"Kept: 1 value.*na_values='{word}'"):
+        assert_holds(read("ghcn").PRCP, RAIN / 10)
+    assert_holds(read("ghcn", na_values=word).PRCP, RAIN[1:] / 10)
+
+
+@pytest.mark.parametrize("mode", ["w", "w:gz"])
+def test_a_tar_archive_is_to_be_unpacked(mode):
+    Path("ghcn").mkdir()
+    Path("ghcn/a.dat").write_text(monthly("XXM00000001{}TAVG", stored(MONTHS)))
+    with tarfile.open("packed", mode) as archive:
+        archive.add("ghcn")
+    with pytest.raises(ValueError, match=r"tar archive\. Unpack.*folder"):
+        read("packed")
+    assert_holds(read("ghcn").TAVG, stored(MONTHS) / 100)
+
+
+def test_a_compressed_grid_is_to_be_unpacked():
+    grid().to_netcdf("a.nc")
+    Path("a.nc.gz").write_bytes(gzip.compress(Path("a.nc").read_bytes()))
+    with pytest.raises(ValueError, match="compressed netCDF"):
+        read("a.nc.gz")
 
 
 HOURS = pd.date_range("1965-12-30", periods=40, freq="7h")

@@ -231,7 +231,7 @@ def test_a_code_in_single_precision(read):
 def test_a_limit_among_numbers_is_shown(saved, read):
     table = TABLE.astype(str)
     table.iloc[[4, 9], 0] = ["<31", "<12"]
-    with pytest.raises(ValueError, match=r"'<31' \(line \d, column 'Zürich'\).*na_values='<\*'"):
+    with pytest.raises(ValueError, match=r"'<31' \(line \d, column 'Zürich'\).*censor=True"):
         read(saved(table))
     assert read(saved(table), na_values="<*").count().tolist() == [58, 60]
     assert_holds(read(saved(table), columns="b"), TABLE[["b"]])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .records import Element, Fixed, Layout, Separated
 
-_ID = "[A-Z0-9_-]{11}"
+_ID = "[A-Za-z0-9_-]{11}"
 _VALUE = r"[ \d-]{4}\d"
 #: The daily elements that are stored in tenths: of a degree, a millimetre, m/s or hPa.
 _TENTHS = re.compile(
@@ -23,10 +23,13 @@ _DIVISIONAL = {"01": "PCPN", "02": "TAVG", "05": "PDSI", "06": "PHDI", "07": "ZN
 _DIVISIONAL |= {"25": "HDD", "26": "CDD", "27": "TMAX", "28": "TMIN"}
 _DIVISIONAL |= {f"7{i}": f"SP{n:02}" for i, n in enumerate((1, 2, 3, 6, 9, 12, 24), 1)}
 _INVENTORIES = ("*.inv", "*stations.txt", "*inventory.txt")
+#: The start of a file that `access` reads.
+ACCESS = re.compile(rb'"?STATION"?,"?DATE"?,"?LATITUDE"?,"?LONGITUDE"?,"?ELEVATION"?,"?NAME"?,')
 _POSITION = re.compile(rf"(?m)^({_ID}) +(-?\d+\.\d+) +(-?\d+\.\d+)")
 
 
-def _daily(code: str) -> Element:
+def daily_element(code: str) -> Element:
+    """Say how an element of GHCN-Daily is stored."""
     return Element(code, 10 if _TENTHS.fullmatch(code) else 1)
 
 
@@ -57,13 +60,15 @@ LAYOUTS = (
         "GHCN-Daily",
         rf"{_ID}\d{{6}}[A-Z][A-Z0-9]{{3}}{_VALUE}",
         Fixed(slice(11), slice(17, 21), slice(11, 17), first=21, count=31, digits=5),
-        _daily,
+        daily_element,
+        presumes=True,
     ),
     Layout(
         "GHCN-Daily",
         rf"{_ID},\d{{8}},[A-Z][A-Z0-9]{{3}},-?\d+,.?,.?,.?,",
         Separated(station=0, date=1, element=2, value=3, quality=5),
-        _daily,
+        daily_element,
+        presumes=True,
         heading="ID,DATE,ELEMENT,DATA_VALUE,",
     ),
     Layout(
@@ -99,7 +104,8 @@ def layout_of(head: bytes) -> Layout | None:
 def has_layout(path: Path) -> bool:
     """Tell whether a file is in a named layout."""
     with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
-        return layout_of(file.read(400)) is not None
+        head = file.read(400)
+    return layout_of(head) is not None or bool(ACCESS.match(head))
 
 
 def is_inventory(path: Path) -> bool:

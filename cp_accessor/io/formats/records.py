@@ -17,7 +17,29 @@ from ...containers.time.dates import from_parts
 from ..options import Options
 from ..tables.lines import Lines
 
-FLAGGED = "flagged"  # as one of na_values, it stands for the values that failed a quality check
+#: Among ``na_values``, these stand for the values that failed a quality check, and for the zeros
+#: that the agency put where nothing was reported.
+FLAGGED, PRESUMED = "flagged", "presumed"
+PRESUMED_FLAG = "P"
+
+#: An archive's name, and one of those two words.
+Marked = tuple[str, str]
+
+
+def heed_flags(
+    values: Array,
+    failed: Array,
+    presumed: Array,
+    archive: str,
+    options: Options,
+    marked: Counter[Marked],
+) -> None:
+    """Blank the flagged values if the user has asked for that, and otherwise count them."""
+    for word, flags in ((FLAGGED, failed), (PRESUMED, presumed)):
+        if word in options.na_values:
+            values[flags] = np.nan
+        elif count := int((flags & ~np.isnan(values)).sum()):
+            marked[archive, word] += count
 
 
 class Fields(NamedTuple):
@@ -27,7 +49,7 @@ class Fields(NamedTuple):
     element: Array
     start: Array  # the date of each line's first value, as yyyymmdd
     values: Array  # (line, value)
-    quality: Array  # one byte for each value
+    flags: Array  # (line, value, 2): a byte for how it was measured, and one for its quality
 
 
 @dataclass(frozen=True)
@@ -40,7 +62,7 @@ class Fixed:
     first: int  # where the first value starts
     count: int
     digits: int
-    flags: int = 3  # after each value; the second is for quality
+    flags: int = 3  # after each value; for the measurement, the quality and the source
 
     def __call__(self, lines: Lines, numbers: Array) -> Fields:
         """Cut some lines into their fields."""
@@ -62,7 +84,9 @@ class Fixed:
             named if self.element is None else text(rows[:, self.element]),
             period * 100 + 1 if self.count == 31 else period * 10_000 + 101,
             _numbers(text(cells[..., : self.digits]), numbers),
-            cells[..., self.digits + 1] if self.flags else np.zeros(cells.shape[:2], np.uint8),
+            cells[..., self.digits :][..., :2]
+            if self.flags
+            else np.zeros((*cells.shape[:2], 2), np.uint8),
         )
 
 
@@ -74,11 +98,12 @@ class Separated:
     element: int | str  # or its name, if there is only one
     date: int
     value: int
-    quality: int
+    quality: int  # the flag for the measurement comes just before it
 
     def __call__(self, lines: Lines, numbers: Array) -> Fields:
         """Split some lines into their fields."""
         used = [place for place in vars(self).values() if isinstance(place, int)]
+        used.append(self.quality - 1)
         body = io.BytesIO(lines.between(numbers[0], len(lines)))
         table = pd.read_csv(body, header=None, usecols=used, dtype=object, keep_default_na=False)
 
@@ -86,12 +111,13 @@ class Separated:
             return np.asarray(table[place] if place in used else [place] * len(table), "S")
 
         date = _numbers(text(self.date), numbers)
+        flags = np.stack([text(self.quality - 1), text(self.quality)], axis=1)
         return Fields(
             text(self.station),
             text(self.element),
             np.where(date < 1e6, date * 100 + 1, date),
             _numbers(text(self.value), numbers)[:, None],
-            text(self.quality).astype("S1").view(np.uint8)[:, None],
+            flags.astype("S1").view(np.uint8)[:, None],
         )
 
 
@@ -124,6 +150,7 @@ class Layout:
     key: str = "station"
     heading: str = "(?!)"  # a pattern for the line of names that some copies have
     passed: bytes = b"\0 "  # quality flags that report no failure
+    presumes: bool = False  # whether the measurement flag P means "missing, presumed zero"
 
     def opens(self, head: bytes) -> bool:
         """Tell whether a file that starts so is in this layout."""
@@ -138,10 +165,10 @@ class Layout:
         named = bool(re.match(self.heading, lines[0]))
         return np.flatnonzero(lines.bytes[lines.starts[:-1]] > ord(" "))[named:]
 
-    def read(self, lines: Lines, options: Options, flagged: Counter[str]) -> pd.DataFrame:
+    def read(self, lines: Lines, options: Options, marked: Counter[Marked]) -> pd.DataFrame:
         """Give a column for each element, in whole units, and count the values that are flagged."""
         numbers = self._rows(lines)
-        station, element, start, values, quality = self.fields(lines, numbers)
+        station, element, start, values, flags = self.fields(lines, numbers)
         codes, kinds = np.unique(element, return_inverse=True)
         stations, places = np.unique(station, return_inverse=True)
         slots, slot = np.unique(places * 10**8 + start.astype(np.int64), return_inverse=True)
@@ -164,17 +191,16 @@ class Layout:
         if (undated := dates[::count].isna()[slot]).any():
             raise ValueError(f"The date on line {numbers[undated][0] + 1} is not in the calendar.")
         for i, stored in enumerate(self.element(code.decode()) for code in codes):
-            if options.columns and stored.name not in options.asked:
+            if options.columns and stored.name not in map(str.upper, options.asked):
                 columns[stored.name] = np.broadcast_to(np.nan, len(dates))
                 continue
             own = values[kinds == i]
             own[np.isin(own, [*stored.missing, *options.missing_numbers])] = np.nan
             own[own == stored.trace] = 0
-            failed = ~np.isin(quality[kinds == i], list(self.passed)) & ~np.isnan(own)
-            if FLAGGED in options.na_values:
-                own[failed] = np.nan
-            elif failed.any():
-                flagged[self.name] += int(failed.sum())
+            measurement, quality = np.moveaxis(flags[kinds == i], -1, 0)
+            presumed = (measurement == ord(PRESUMED_FLAG)) & self.presumes
+            failed = ~np.isin(quality, list(self.passed))
+            heed_flags(own, failed, presumed, self.name, options, marked)
             column = np.full((len(slots), count), np.nan)
             column[slot[kinds == i]] = own / stored.divisor
             columns[stored.name] = column.ravel()

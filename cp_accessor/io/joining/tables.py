@@ -27,6 +27,31 @@ def keys_of(frame: pd.DataFrame, by: Iterable[str], *, members: bool) -> list[st
     return [name for name in dict.fromkeys(names) if name in frame]
 
 
+def label_columns(frame: pd.DataFrame) -> list[str]:
+    """Name the columns that could be keys: those of text, but for the flags."""
+    texts = [str(name) for name, dtype in frame.dtypes.items() if dtype.kind not in "fiub"]
+    return [name for name in texts if not is_flag(name, frame.columns)]
+
+
+def refuse_unnamed_keys(frame: pd.DataFrame, by: list[str], keyword: str) -> None:
+    """Raise if a text column tells apart rows that have the same time and the same named keys."""
+
+    def repeats(keys: list[str]) -> int:
+        return int(
+            pd.MultiIndex.from_arrays([frame.index, *map(frame.get, keys)]).duplicated().sum()
+        )
+
+    if not (count := 0 if frame.index.is_unique else repeats(by)):
+        return
+    left = {name: repeats([*by, name]) for name in label_columns(frame)[:30] if name not in by}
+    if left and min(left.values()) < count / 2:
+        key = min(left, key=left.__getitem__)
+        raise ValueError(
+            f"{keyword} works on each series, and {key!r} tells several apart: give "
+            f"by={[*by, key] if by else key!r}."
+        )
+
+
 def refuse_repeats(frame: pd.DataFrame, by: list[str]) -> None:
     """Raise if a series has a time twice, and suggest the key that tells the rows apart."""
 

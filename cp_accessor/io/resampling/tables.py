@@ -9,9 +9,9 @@ from ..._typing import Array
 from ...containers.time.axis import TimeAxis
 from ...notes import warn
 from ...series.codes import find_code
-from ..joining.tables import refuse_repeats
+from ..joining.tables import label_columns, refuse_repeats
 from ..rules import Rule
-from ..tables.names import is_flag, is_place
+from ..tables.names import is_place
 from .coverage import Periods, code_warning, complete_values
 
 
@@ -47,7 +47,7 @@ def resample_table(
     """Resample every numeric column, for each group of a long table."""
     names = [name for name in frame if name not in by and frame[name].dtype.kind in "fiub"]
     if not by and not frame.index.is_unique:  # a long table whose keys were not named
-        by = [name for name in frame if name not in names and not is_flag(name, frame.columns)]
+        by = label_columns(frame)
     refuse_repeats(frame, by)
     group = np.zeros(len(frame), int)
     if by:

@@ -16,9 +16,11 @@ MISSING = re.compile(
 )
 #: What agencies put after a value to call it estimated, provisional or revised.
 MARK = re.compile(
-    r"(?<=[\d.])(?:\s*[*#†‡!?^|]+|\s+#.*|\s*[(\[][a-z]+[)\]]|\s+(?i:provisional|estimated)"
-    r"| [bcdeprsu]{1,2})$"
+    r"(?<=[\d.])(?:\s+#.*|\s*[*#†‡!?^|$]|\s*[(\[][a-z]+[)\]]|\s*(?i:provisional|estimated)"
+    r"| [bcdeprsu]{1,2}(?![a-z])){1,6}$"
 )
+#: A value or a gap, and then a note: a word with a capital, or several words.
+_NOTED = re.compile(r"(-?\d+(?:[.,]\d+)?|-{2,})[*#]*\s*([A-Z][a-z]{2,}\b.*|[a-z]{3,} .+)")
 COMMENT = re.compile(r"\s*\"?(?:#+|%+|!+|//+|;+|\*+|'|--(?= )|[Cc](?=  ))")
 #: A line that opens a part of the file, such as ``[Values]`` or ``Data:``.
 SECTION = re.compile(r"\s*(?:\[[^\]]+\]|[^,;\t|]+:)[\s,;]*$")
@@ -32,7 +34,7 @@ DATED = re.compile(
 _SHAPE = str.maketrans("12345678", "99999999")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _IN_DATUM = re.compile(r"[etzqw]|[ap]m|st|nd|rd|th|utc|gmt")
-_FIGURES = re.compile(r"[<>]?[\d\s.,:/'\u2019+\u2212()%$€£-]+")
+_FIGURES = re.compile(r"(?:[<>≤≥]=?)?[\d\s.,:/'\u2019+\u2212()%$€£-]+")
 _WORD = re.compile(r'"[^"]*"(?![^ \t])|[^ \t]+')
 #: Numbers in fixed columns touch where one fills its field: ``-2.3-999.9``.
 _TOUCHING = re.compile(
@@ -65,6 +67,12 @@ def _kind(cell: str) -> str:
 
     figures = _LETTERS.sub(spelling, re.sub(r"^q(?=\d[ -]\d{4})|(?<=\d{4})m(?=\d)", "", cell))
     return DATUM if re.search(r"\d", cell) and _FIGURES.fullmatch(figures) else WORD
+
+
+def without_note(text: str) -> str | None:
+    """Give the value at the start of a row's last cell, if a note follows it."""
+    found = _NOTED.fullmatch(text)
+    return found[1] if found and not month_number(re.split(r"\W", found[2])[0]) else None
 
 
 def words(line: str) -> list[tuple[int, int, str]]:

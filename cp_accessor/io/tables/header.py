@@ -129,9 +129,20 @@ class Heading:
         over = [name for i, (name, cell) in pairs if i <= self.form.anchor or _DATE.match(cell)]
         return names_time(over) or "jan" in (name[:3].lower() for name in names[:4])
 
+    def _is_title(self, upper: list[str], lower: list[str]) -> bool:
+        """Tell a title or a note, which happens to have enough cells, from names above units."""
+        beyond = [sum(map(bool, row[self.filled :])) for row in (upper, lower)]
+        if (any(lower[1:]) and not any(upper[1:])) or beyond[0] > beyond[1] + 1:
+            return True
+        # A pattern such as yyyy-mm-dd may be the unit of a time that has an unknown name.
+        words = [
+            "" if re.search(r"[-/.:]", name) and _UNIT.fullmatch(name) else name for name in lower
+        ]
+        return self._name_time(words) and not self._name_time(upper)
+
     def _stands_under(self, lower: list[str], upper: list[str]) -> bool:
         """Tell whether a row that could be the names is rather units or formats under them."""
-        if time_labels(lower):
+        if time_labels(lower) or self._is_title(upper, lower):
             return False
         given = [name for name in lower if name]
         units, own = (sum(bool(_UNIT.fullmatch(name)) for name in row) for row in (given, upper))

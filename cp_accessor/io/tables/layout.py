@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -117,6 +118,12 @@ def _looks_like_data(line: str, form: RowForm) -> bool:
     return 2 * count >= max(len(form.valued), 1) and 3 * count >= sum(map(bool, cells))
 
 
+def _is_other_row(line: str, form: RowForm) -> bool:
+    """Tell a row of another table, whose numbers say nothing about this one, from a note."""
+    seen = Counter(map(kind, split(line, form.separator)[:50]))
+    return seen[DATUM] > 1 and 2 * seen[WORD] < seen[DATUM]
+
+
 def _tell_left_out(lines: Lines, form: RowForm, numbers: Iterable[int], least: int = 1) -> None:
     found = [number for number in numbers if _looks_like_data(lines[number], form)]
     if len(found) >= least:
@@ -192,8 +199,9 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     _tell_left_out(lines, form, range(stop, len(lines))[:200])
     if header is not None:
         _tell_left_out(lines, form, range(header + 1, first))
-    remarks = [
+    outside = (
         lines[n] for n in (*range(first)[:2000], *range(stop, len(lines))[:200]) if n != header
-    ]
+    )
+    remarks = [line for line in outside if not _is_other_row(line, form)]
     names = (names + [""] * form.width)[: form.width]
     return Layout(form, names, header, first, stop, sample, remarks)

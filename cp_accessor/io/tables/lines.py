@@ -14,10 +14,13 @@ import pandas as pd
 
 from ...errors import require, unknown
 from ...notes import warn
+from .cells import DATED, DATUM, kind
 
-_PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 #: A row whose quotes all open at the start of a cell and close at its end.
 _QUOTED_ROW = re.compile(rb"""(?:[^"\n]++|(?<![^,;\t| ])"(?:[^"]++|"")*+"(?![^,;\t|\n]))*+(?=\n)""")
+_ABOUT = re.compile(r"index|(table of )?contents?|notes?|read ?me|about|info\w*|meta ?data", re.I)
+_FEWEST = 5  # rows of numbers, and dates, in a sheet of data
 _LONGEST_CELL = 30  # lines
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -105,7 +108,7 @@ def _one_line_a_row(lines: Lines) -> Lines:
 def text_lines(path: Path, encoding: str | None) -> Lines:
     """Read a text file, whatever its compression, encoding and line ends."""
     raw = path.read_bytes()
-    for start, module in _PACKED.items():
+    for start, module in PACKED.items():
         if re.match(start, raw):
             raw = module.decompress(raw)
     data = _as_utf8(raw, encoding, path.name).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
@@ -114,8 +117,16 @@ def text_lines(path: Path, encoding: str | None) -> Lines:
     return _one_line_a_row(Lines(data.replace(b"\0", b""), path.name))
 
 
+def _holds_series(name: str, cells: pd.DataFrame) -> bool:
+    """Tell a sheet of data from a list of contents, by its name and by a run of different dates."""
+    corner = cells.iloc[:2000, :50].map(str)
+    dates = corner.where(corner.map(lambda cell: bool(DATED.match(cell)) and kind(cell) == DATUM))
+    most = max(dates.nunique().max(), dates.iloc[:50].nunique(axis=1).max())
+    return most >= _FEWEST and not _ABOUT.fullmatch(name.strip())
+
+
 def sheet_lines(path: Path, sheet: str | None) -> Lines:
-    """Read one sheet of a workbook as CSV: the named one, or the first that holds a table."""
+    """Read one sheet of a workbook as CSV: the named one, or the first that holds series."""
     require("openpyxl", "files")
     with path.open("rb") as file, pd.ExcelFile(file, engine="openpyxl") as book:
         sheets, found = list(map(str, book.sheet_names)), {}
@@ -125,9 +136,10 @@ def sheet_lines(path: Path, sheet: str | None) -> Lines:
             cells = pd.read_excel(book, name, header=None, dtype=object, na_filter=False).fillna("")
             text = cells.map(lambda v: " ".join(str(v).split())).to_csv(header=False, index=False)
             found[name] = len(re.findall(r"(?m)^(?:.*,)?[-+.]?\d", text)), text
-            if found[name][0] >= 5:
+            if found[name][0] >= _FEWEST and _holds_series(name, cells):
                 break
-    name = max(found, key=lambda name: found[name][0])
+        else:
+            name = max(found, key=lambda name: found[name][0])
     if sheet is None and len(sheets) > 1:
         warn(f"{path.name} has several sheets; {name!r} was read. Choose another with sheet=.")
     return Lines(found[name][1].replace("\r", "").encode(), path.name)

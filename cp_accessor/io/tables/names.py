@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 
 from ...containers.time.dates import month_number
 
@@ -15,7 +17,7 @@ TIME_NAMES = {
     r"|y{4} ?mm( ?dd)?( ?hh)?( ?mm)?",
     "year": r"years?|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar|år|rok|(water|calendar) ?year",
     "month": r"month|mon|mnth|mth|mo|mm|mn|monat|mois|m[eê]s|mese|maand|seas|season",
-    "day": r"day|dd|dy|da|tag|jour|d[ií]a|giorno|dag",
+    "day": r"day|dd|dy|da|tag|jour|d[ií]a|giorno|dag|daily",
     "hour": r"hour|hr|hh|hh ?mm|stunde|heure|hora|uur|uhrzeit|hora .*|time( .*)?",
     "minute": r"minute|min|mi|mn|mm",
     "doy": r"doy|jday|yday|day ?of ?(the )?year|julian ?day",
@@ -24,12 +26,16 @@ TIME_NAMES = {
     "quarter": r"quarter|qtr",
     "dated": r"(.* )?(date|datum|data|dt|fecha|time|decimal|timestamp|day|month|year)( .*)?",
 }
-_FLAG = r"(.* )?(\w*flags?|cd|qc|qa|quality|qual|qualifiers?|status)|(qn|qc|qf|flag|quality)( .*)?"
+_FLAG = (
+    r"(.* )?(\w*flags?|cd|qc|qa|quality|qual|qualifiers?|status)|(qn|qc|qf|flag|quality)( .*)?"
+    r"|.+ attributes"
+)
 _IDENTIFIER = (
     r"(.* )?(id|code|name|staid|souid|stn|wmo|wban|usaf)"
     r"|(.* )?(stations?|site|gauge|gage|stat)( ?(id|no|nr|num|number|code))?"
 )
 _PLACE = r"(geo )?(lat|lon|long|latitude|longitude|elev|elevation|alt|altitude)"
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _YEAR_LABEL = re.compile(r"(?:[A-Za-z]{1,4}[ _]?)?([12]\d{3})(?:\.0)?(?: ?\[.*\])?")
 _DATE_LABEL = re.compile(
     r"\d{4}(?:[-/]\d\d?){1,2}(?: 00:00:00)?|\d{4}[- ]?[QM]\d\d?|(?:\d\d?[-/.]){2}\d{4}"
@@ -83,12 +89,41 @@ def time_labels(names: Iterable[str]) -> dict[str, str]:
     return dates if len(dates) > 2 else {}
 
 
+def as_typed(text: str) -> str:
+    """Spell a name as a keyboard does: with plain spaces, whole accents and nothing invisible."""
+    if text.isascii():
+        return text.strip()
+    visible = re.sub("[\u200b\u2060\ufeff]", "", unicodedata.normalize("NFC", text))
+    return re.sub(r"[^\S\t\n]", " ", visible).strip()
+
+
+def guarded(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def unguarded(value: Any) -> Any:
+    """Take that apostrophe off again."""
+    is_guarded = isinstance(value, str) and value.startswith("'") and _FORMULA.match(value)
+    return value[1:] if is_guarded else value
+
+
+def as_asked(names: Iterable[str], asked: Iterable[str]) -> list[str]:
+    """Spell a name as the user does, if it alone differs from theirs in letter case only."""
+    names = list(names)
+    for wanted in (name for name in asked if name not in names):
+        alike = [i for i, name in enumerate(names) if name.casefold() == wanted.casefold()]
+        if len(alike) == 1:
+            names[alike[0]] = wanted
+    return names
+
+
 def unique(names: Iterable[str]) -> list[str]:
     """Name the unnamed columns by their place, and number repeated names as pandas does."""
     seen: Counter[str] = Counter()
     out = []
     for place, given in enumerate(names, 1):
-        name = stem = " ".join(given.split()) or f"column_{place}"
+        name = stem = " ".join(as_typed(given).split()) or f"column_{place}"
         while seen[name]:
             name = f"{stem}.{seen[stem]}"
             seen[stem] += bool(seen[name])

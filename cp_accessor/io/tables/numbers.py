@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from .cells import MARK, MISSING, shape
+from ...notes import warn
+from .cells import MARK, MISSING, shape, without_note
+from .codes import Codes
+from .limits import MARKS, SIDES, UNSTATED
 
 #: The cells of some columns, each under the number of a line that has it.
 Cells = Mapping[str, Mapping[int, str]]
 
-_NUMBER = re.compile(r"[+-]?(?:[\d.,]*\d[.,]?(?:e[+-]?\d+)?|inf(?:inity)?)", re.I)
+_NUMBER = re.compile(r"(?!.*[.,]{2})[+-]?(?:[\d.,]*\d[.,]?(?:e[+-]?\d+)?|inf(?:inity)?)", re.I)
 _DATE = re.compile(r"\d\d?\.\d\d?\.(?:\d\d|\d{4})|\d{4}\.\d\d?\.\d\d?")
 _LETTER = re.compile(r"(?<=\d) ?[abeprsuAEPRS]$")
 _GROUPED = {
@@ -45,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 def holds_numbers(cells: Iterable[str]) -> bool:
     """Tell whether most of the cells that are not gaps are numbers, or limits such as ``<31``."""
-    votes = [is_number(cell.lstrip("<>")) for cell in cells if not MISSING.fullmatch(cell)]
+    votes = [is_number(cell.lstrip(MARKS)) for cell in cells if not MISSING.fullmatch(cell)]
     return 2 * sum(votes) > len(votes) or not votes
 
 
@@ -62,7 +65,7 @@ def decimal_mark(columns: Cells, separator: str, remarks: Iterable[str] = ()) ->
     proof: dict[str, str] = {}
     doubt, default, doubted = "", None, ""
     for name, cells in columns.items():
-        shapes = {shape(cell): line for line, cell in reversed(list(cells.items()))}
+        shapes = {shape(cell.lstrip(MARKS)): line for line, cell in reversed(list(cells.items()))}
         numbers = {bare(text): line for text, line in shapes.items() if _is_number(text)}
         numbers.pop("-999", None)  # a code, whatever the spelling of the values
         for mark, other in (".,", ",."):
@@ -109,34 +112,68 @@ def _value(cell: str, mark: str) -> float | None:
         return None
 
 
+def _limit(cell: str, mark: str) -> float | None:
+    return _value(cell.lstrip(MARKS), mark) if cell[:1] in SIDES else None
+
+
+def _refusal(cell: str, place: str, mark: str) -> ValueError:
+    """Say why a cell cannot be read, and give a way on that does not bias the series."""
+    if is_number(cell):
+        return ValueError(f"{place} is not a number with the decimal mark {mark!r}.")
+    harm = "Leaving such values out would bias the series, and a limit that moves would pass for "
+    if _limit(cell, mark) is not None:
+        return ValueError(
+            f"{place} lies beyond a detection limit. {harm}a change. To censor all values at the "
+            f"{'highest' if SIDES[cell[0]] < 0 else 'lowest'} limit, give censor=True."
+        )
+    if UNSTATED.fullmatch(cell):
+        return ValueError(
+            f"{place} is not a number. If it means below a detection limit, write the limit in its "
+            f"place, as in <0.5, and give censor=True. {harm}a change. If it means no data, give "
+            f"na_values={cell[:40]!r}."
+        )
+    return ValueError(
+        f"{place} is not a number. To take it as missing, give na_values={cell[:40]!r}; or choose "
+        "other columns with columns=."
+    )
+
+
 def to_numbers(
-    column: pd.Series[str], mark: str, is_gap: Callable[[str], bool]
+    column: pd.Series[str], mark: str, codes: Codes, *, last: bool = False
 ) -> pd.Series[float]:
-    """Read a column of text. A cell that is neither a number nor a gap is an error."""
+    """Read a column of text. A cell that is neither a number nor a gap is an error.
+
+    In a table's ``last`` column, a note may follow a value.
+    """
     values, column = np.full(len(column), np.nan), column.astype(object)
     if mark == ".":
         values[:] = pd.to_numeric(column, errors="coerce")
     left = np.isnan(values) & column.notna().to_numpy()
-    codes, spellings = pd.factorize(column[left])
+    places, distinct = pd.factorize(column[left])
+    spellings = [str(cell).strip() for cell in distinct]
     few_letters = 2 * sum(bool(_LETTER.search(str(cell))) for cell in column[left]) < column.count()
-    read: list[float | None] = []
-    for cell in (str(cell).strip() for cell in spellings):
+    read, noted = [], []
+
+    def place(i: int) -> str:
+        return _place(spellings[i], column.index[left][np.argmax(places == i)], str(column.name))
+
+    for i, cell in enumerate(spellings):
         value = np.nan if MISSING.fullmatch(cell) else _value(cell, mark)
-        if value is None and is_gap(cell):
+        if value is None and codes.is_gap(cell):
             value = np.nan
         if value is None and few_letters:
             value = _value(_LETTER.sub("", cell), mark)
+        if value is None and codes.options.censor and (limit := _limit(cell, mark)) is not None:
+            value = codes.limits.stand_in(cell[0], limit)
+        if value is None and last and (text := without_note(cell)):
+            value = np.nan if MISSING.fullmatch(text) else _value(text, mark)
+            noted.append(i)
+        if value is None:
+            raise _refusal(cell, place(i), mark)
         read.append(value)
-    if unread := [i for i, value in enumerate(read) if value is None]:
-        cell = str(spellings[unread[0]]).strip()
-        place = _place(cell, column.index[left][np.argmax(codes == unread[0])], str(column.name))
-        if is_number(cell):
-            raise ValueError(f"{place} is not a number with the decimal mark {mark!r}.")
-        code = f"{cell[0]}*" if cell[0] in "<>" and len(unread) > 1 else cell[:40]
-        raise ValueError(
-            f"{place} is not a number. To take it as missing, give na_values={code!r}; or choose "
-            "other columns with columns=."
-        )
-    values[left] = np.array(read, float)[codes]
+    if noted:
+        more = f" and {len(noted) - 1} more" * (len(noted) > 1)
+        warn(f"The note after the value was left out of {place(noted[0])}{more}.")
+    values[left] = np.array(read, float)[places]
     whole = len(values) and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
     return pd.Series(values.astype(np.int64) if whole else values, column.index, name=column.name)

@@ -22,6 +22,7 @@ from .body import read_body
 from .cells import MISSING, uncommented
 from .codes import Codes
 from .layout import find_layout
+from .limits import Limits
 from .lines import Lines
 from .numbers import AmbiguousMarkError, decimal_mark, holds_numbers, is_number, to_numbers
 from .reshape import stack_months, years_to_rows
@@ -43,7 +44,8 @@ def _is_label(name: str, cells: Iterable[str], others: Iterable[str], options: O
     if unnamed:  # a digit for each of several flags
         return "000" in distinct and all(re.fullmatch("[01]{3}", cell) for cell in distinct)
     measured = any(re.search(r"\.\d*[1-9]", cell) and is_number(cell) for cell in distinct)
-    return not measured and (not flag or len(distinct) <= _MOST_FLAGS)
+    few = len(distinct) <= _MOST_FLAGS or naming.plain(name).endswith(" attributes")
+    return not measured and (not flag or few)
 
 
 def _stays_text(name: str, cells: list[str], codes: Codes) -> bool:
@@ -68,18 +70,21 @@ def _convert(
     needed = not options.columns or options.stack_months or naming.time_labels(frame.columns)
     for name in names:
         try:
-            columns[name] = to_numbers(frame[name], mark or ".", codes.is_gap)
+            columns[name] = to_numbers(
+                frame[name], mark or ".", codes, last=name == frame.columns[-1]
+            )
         except ValueError:
             if needed or name in options.asked or naming.names_time([name]):
                 raise
     return pd.DataFrame(columns, frame.index) if names else frame
 
 
-def _parse(lines: Lines, options: Options) -> tuple[pd.DataFrame, Codes]:
+def _parse(lines: Lines, options: Options, limits: Limits) -> tuple[pd.DataFrame, Codes]:
     """Give a text table's columns under their names, indexed by line."""
     layout = find_layout(lines, options)
-    separator, names = layout.form.separator, naming.unique(layout.names)
-    codes, known = Codes(options, layout.remarks), set(names)
+    separator = layout.form.separator
+    names = naming.as_asked(naming.unique(map(naming.unguarded, layout.names)), options.named)
+    codes, known = Codes(options, layout.remarks, limits=limits), set(names)
     sample = {
         name: {line + 1: cells[i] for line, cells in layout.sample.items() if i < len(cells)}
         for i, name in enumerate(names)
@@ -120,16 +125,18 @@ def _parse(lines: Lines, options: Options) -> tuple[pd.DataFrame, Codes]:
     return frame, codes
 
 
-def _parquet(path: Path, options: Options) -> tuple[pd.DataFrame, Codes]:
+def _parquet(path: Path, options: Options, limits: Limits) -> tuple[pd.DataFrame, Codes]:
     require("pyarrow", "files")
     frame = pd.read_parquet(path)
     numbered = frame.index.names == [None] and frame.index.dtype.kind == "i"
     years = numbered and len(frame) and 1000 <= frame.index.min() <= frame.index.max() <= 2500
     frame = frame.rename_axis("year") if years and "year" not in frame else frame
     frame = frame.reset_index(drop=numbered and frame.index.name is None)
-    frame = frame.set_axis(naming.unique(map(str, frame.columns)), axis=1)
+    frame = frame.set_axis(
+        naming.as_asked(naming.unique(map(str, frame.columns)), options.named), axis=1
+    )
     frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    codes, columns, unread = Codes(options), {}, []
+    codes, columns, unread = Codes(options, limits=limits), {}, []
     for name, column in frame.items():
         classes = isinstance(column.dtype, pd.CategoricalDtype)  # an Arrow dictionary
         first = next(iter(column.dropna()[:1]), None)
@@ -147,10 +154,11 @@ def _parquet(path: Path, options: Options) -> tuple[pd.DataFrame, Codes]:
     return _convert(pd.DataFrame(columns), unread, options.decimal, ",", codes), codes
 
 
-def _as_label(column: pd.Series[Any]) -> pd.Series[Any]:
+def _as_label(column: pd.Series[Any], *, from_text: bool) -> pd.Series[Any]:
     """Trim text. Digits become categories, so that nothing takes them for a series."""
     codes, distinct = pd.factorize(column)
-    trimmed = pd.Index([cell.strip() if isinstance(cell, str) else cell for cell in distinct])
+    cells = map(naming.unguarded, distinct) if from_text else distinct
+    trimmed = pd.Index([naming.as_typed(c) if isinstance(c, str) else c for c in cells])
     digits = trimmed.dtype.kind in "fiu" or pd.to_numeric(trimmed, errors="coerce").notna().all()
     if not digits and trimmed.tolist() == distinct.tolist():
         return column
@@ -170,7 +178,7 @@ def _is_no_series(column: pd.Series[Any], place: int, *, flagged: bool) -> bool:
     return flagged and place > 0 and (column == 0).mean() > 0.5 and column.isin(range(100)).all()
 
 
-def _with_labels(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _with_labels(frame: pd.DataFrame, options: Options, *, from_text: bool) -> pd.DataFrame:
     """Give every column that is no series a type that is not tested."""
     numbers = [name for name, dtype in frame.dtypes.items() if dtype.kind in "fiu"]
     texts = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OU"]
@@ -178,14 +186,34 @@ def _with_labels(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     doubtful = [(i, n) for i, n in enumerate(numbers) if naming.is_place(n) or naming.is_unnamed(n)]
     idle = [n for i, n in doubtful if _is_no_series(frame[n], i, flagged=flagged)]
     names = [*texts, *(idle if len(idle) < len(numbers) else ())]
-    labels = {name: _as_label(frame[name]) for name in names if name not in options.asked}
+    labels = {
+        name: _as_label(frame[name], from_text=from_text)
+        for name in names
+        if name not in options.asked
+    }
     return frame.assign(**labels) if labels else frame
 
 
-def read_table(source: Lines | Path, options: Options) -> tuple[pd.DataFrame, Codes]:
+def _tell_unnamed(frame: pd.DataFrame, series: list[str], name: str) -> None:
+    """Warn that the columns are numbered, and of a first row that may well be their names."""
+    months = " If they are months, give stack_months=True." * (len(series) in (12, 13, 14))
+    warn(f"{name} has no column names, so they are numbered (see header=).{months}")
+    numbers = frame.select_dtypes("number")
+    first, low, high = numbers.iloc[0], numbers.iloc[1:].min(), numbers.iloc[1:].max()
+    outside = (first < 2 * low - high) | (first > 2 * high - low)
+    if len(frame) > 10 and outside.sum() > 1:
+        warn(
+            f"{name}: line {frame.index[0]} is far unlike the rows under it, but was read as data. "
+            f"If it holds names or codes, give header={frame.index[0]}."
+        )
+
+
+def read_table(
+    source: Lines | Path, options: Options, limits: Limits
+) -> tuple[pd.DataFrame, Codes]:
     """Read lines or a Parquet file as a table indexed by time, with what was learnt of it."""
     parse: Any = _parse if isinstance(source, Lines) else _parquet
-    frame, codes = parse(source, options)
+    frame, codes = parse(source, options, limits)
     if not len(frame):
         raise ValueError(f"{source.name} has no rows.")
     frame, used = patterns.with_dates(frame, options) if options.time_format else (frame, [])
@@ -204,8 +232,8 @@ def read_table(source: Lines | Path, options: Options) -> tuple[pd.DataFrame, Co
     series = [n for n, d in frame.dtypes.items() if d.kind in "fiu" and n not in roles.values()]
     frame = codes.mask(frame, series)
     if options.stack_months:
-        frame, roles = stack_months(frame, roles)
+        frame, roles = stack_months(frame, roles, codes)
     elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:
-        months = " If they are months, give stack_months=True." * (len(series) in (12, 13, 14))
-        warn(f"{source.name} has no column names, so they are numbered (see header=).{months}")
-    return _with_labels(set_time(frame, roles, options), options), codes
+        _tell_unnamed(frame, series, source.name)
+    timed = set_time(frame, roles, options)
+    return _with_labels(timed, options, from_text=isinstance(source, Lines)), codes

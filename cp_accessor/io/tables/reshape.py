@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...containers.time.dates import month_number
+from .codes import Codes
 from .names import is_identifier, is_named, is_unnamed, unique
 from .numbers import to_numbers
 from .times import Roles, is_numeric, read_labels
@@ -56,7 +57,7 @@ def _sums_up(total: pd.Series[float], months: pd.DataFrame) -> bool:
     )
 
 
-def stack_months(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
+def stack_months(frame: pd.DataFrame, roles: Roles, codes: Codes) -> tuple[pd.DataFrame, Roles]:
     """Give a row to each month of a table that has one for each year, or each year and day."""
     year = next(iter(roles.values()), None)
     numbers = [name for name in frame if name != year and is_numeric(frame[name])]
@@ -78,7 +79,7 @@ def stack_months(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles
             f"{list(frame.columns)[:20]}."
         )
     for name in (name for name in months if not is_numeric(frame[name])):
-        frame = frame.assign(**{name: to_numbers(frame[name], ".", lambda _: False)})
+        frame = frame.assign(**{name: to_numbers(frame[name], ".", codes)})
     keys = [name for name in frame if name != year and name not in (*numbers, *months, *days)]
     rows = np.repeat(np.arange(len(frame)), 12)
     month = np.tile(np.arange(1, 13), len(frame))

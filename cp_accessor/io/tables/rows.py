@@ -7,7 +7,7 @@ from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass
 
-from .cells import BLANK, COMMENT, DATED, DATUM, WORD, is_filler, kind, split, words
+from .cells import BLANK, COMMENT, DATED, DATUM, WORD, is_filler, kind, split, without_note, words
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # by precedence: a comma or a space may lie inside a cell
 _JUDGED = 200  # cells at the start of a row, which are enough to tell it from other lines
@@ -38,6 +38,10 @@ class RowForm:
         if len(cells) > self.width and self.separator == " ":
             unmarked = [cell for cell in cells if cell not in ("*", "#")]
             cells = unmarked if len(unmarked) >= self.width else cells
+        if len(cells) > self.width > 1 and self.separator == " " and self.width - 1 in self.valued:
+            touched = kind(cells[self.width - 1]) == WORD
+            if touched and (value := without_note(" ".join(cells[self.width - 1 :]))):
+                return [*cells[: self.width - 1], value]
         if len(cells) > self.width:
             first = next((cell for cell in cells[self.width :] if cell), "")
             if kind(first) != DATUM and not self.kinds(cells)[WORD]:
@@ -75,6 +79,10 @@ class RowForm:
             return bool(self.anchor) and not self.dated and seen[DATUM] > 4 * seen[WORD]
         if written != self.width and COMMENT.match(line):
             return False
+        if 2 * written < self.width and (
+            seen[WORD] or (self.dated and not DATED.match(cells[self.anchor]))
+        ):
+            return False  # such as a station's position, above its rows
         if written == self.width and self.dated and self.separator != " ":
             return bool(DATED.match(cells[self.anchor])) or not seen[WORD]
         return seen[WORD] < seen[DATUM] + (written == self.width)

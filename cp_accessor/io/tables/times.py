@@ -144,11 +144,35 @@ def _may_count(name: str) -> bool:
     return is_unnamed(name) or is_named(name, "day")
 
 
+def _fills_months(frame: pd.DataFrame, roles: Roles, name: str) -> bool:
+    """Tell the days, whatever their name: they run as far as each month does, and no further."""
+    if not _within(frame[name], *_LIMITS["day"]) or frame[name].max() < 31:
+        return False
+    year, month = _number(frame[roles["year"]]), _months(frame[roles["month"]])
+    return not dates.from_parts(year, month, frame[name]).hasnans
+
+
+def _without_repeated_day(frame: pd.DataFrame, free: list[str], year: str) -> list[str]:
+    """Leave out a day of the year that stands between its year and the same month and day."""
+    parts = free[free.index(year) :][:4]
+    if len(parts) < 4 or not all(is_numeric(frame[name]) for name in parts):
+        return free
+    rows = frame[parts].iloc[:5000].to_numpy(float).T
+    same = (dates.from_parts(rows[0], rows[2], rows[3]).day_of_year == rows[1]).all()
+    return [name for name in free if not (same and name == parts[1])]
+
+
 def _part(frame: pd.DataFrame, free: list[str], roles: Roles, role: str) -> Roles:
     """Add one part of the time: a column named so, or the next one if it counts as that part."""
     after = free.index(list(roles.values())[-1]) + 1
     named = [name for name in free if name not in roles.values() and is_named(name, role)]
-    guessed = [n for n in free[after : after + 1] if _may_count(n) or role == "month"]
+    guessed = [
+        name
+        for name in free[after : after + 1]
+        if _may_count(name)
+        or role == "month"
+        or (role == "day" and _fills_months(frame, roles, name))
+    ]
     for name in (*named, *guessed):
         column = _months(frame[name]) if role == "month" else frame[name]
         if plain(name) == role and is_numeric(frame[name]):
@@ -181,6 +205,7 @@ def _clock(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
 
 def _finer_parts(frame: pd.DataFrame, free: list[str], roles: Roles) -> Roles:
     """Add what goes with a year or a date."""
+    free = _without_repeated_day(frame, free, roles["year"]) if roles.get("year") in free else free
     for role, coarser in _PART_OF.items():
         if list(roles)[-1] == coarser:
             roles = _part(frame, free, roles, role)
@@ -286,6 +311,10 @@ def find_time(frame: pd.DataFrame, options: Options, known: str | None = None) -
                 f"by={name!r} to test each apart": True,
             }
             _refuse(frame[name], "counts within each year", ", or ".join(filter(ways.get, ways)))
+    keyless = not options.by and all(is_numeric(frame[name]) for name in free)
+    if len(roles) > 2 and keyless and all(map(is_unnamed, free)) and _repeats(frame, roles):
+        guess = ", ".join(f"the {role} from {name}" for role, name in roles.items())
+        warn(f"The times repeat, with {guess}. If that is wrong, list their columns with time=.")
     return roles
 
 

@@ -1,0 +1,63 @@
+"""Values under a detection limit make no trend of a limit that falls."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from samples import noise
+
+from cp_accessor import ChangePointWarning, read
+from cp_accessor.cli.main import main
+
+pytestmark = pytest.mark.usefixtures("in_a_folder")
+
+MONTHS = pd.date_range("2000", periods=240, freq="MS", name="date")
+TRUE = pd.Series((0.35 * np.exp(0.8 * noise(240))).round(3), MONTHS, name="v")
+
+
+def reported(early=0.5, late=0.1, mark="<"):
+    limits = pd.Series(np.where(MONTHS.year < 2010, early, late), MONTHS)
+    return TRUE.astype(str).where(limits <= TRUE, mark + limits.astype(str)).to_frame()
+
+
+@pytest.mark.parametrize("mark", ["<", "< ", "≤", "<="])
+def test_the_advice_censors_all_files_at_the_highest_limit(mark):
+    reported(mark=mark)[:120].to_csv("a.csv")
+    reported(mark=mark)[120:].to_parquet("b.parquet")
+    with pytest.raises(ValueError, match=r"detection limit.*censor=True"):
+        read(["a.csv", "b.parquet"])
+    count = (TRUE < 0.5).sum()
+    with pytest.warns(ChangePointWarning, match=f"{count} of 240 values of 'v'.*limit, 0.5"):
+        frame = read(["a.csv", "b.parquet"], censor=True)
+    np.testing.assert_array_equal(frame.v, TRUE.clip(lower=0.5))
+
+
+def test_each_series_has_its_own_limits():
+    counts = TRUE.astype(str).where(TRUE <= 1, ">1").to_frame()
+    pd.concat([reported().assign(site="a"), counts.assign(site="b")]).to_csv("a.csv")
+    with pytest.raises(ValueError, match="by='site'"):
+        read("a.csv", censor=True)
+    with pytest.warns(ChangePointWarning, match="Censored"):
+        wide = read("a.csv", by="site", censor=True).pivot(columns="site", values="v")
+    np.testing.assert_array_equal(wide, np.c_[TRUE.clip(lower=0.5), TRUE.clip(upper=1)])
+
+
+def test_the_command_censors_before_it_resamples(capsys):
+    reported().map(lambda cell: cell.replace(".", ",")).to_csv("a.csv", sep=";")
+    assert main(["a.csv", "--slope"]) == 2
+    assert "give --censor." in capsys.readouterr().err
+    assert main(["a.csv", "--slope", "--censor", "--resample", "YS", "-o", "b.csv"]) == 0
+    expected = TRUE.clip(lower=0.5).resample("YS").mean().cp.trend().slope.item()
+    assert pd.read_csv("b.csv").slope.item() == pytest.approx(expected)
+
+
+def test_dropping_such_values_gets_a_warning():
+    reported().to_csv("a.csv")
+    with pytest.warns(ChangePointWarning, match=r"biases.*censor=True"):
+        read("a.csv", na_values="<*")
+
+
+def test_a_limit_that_is_not_stated():
+    reported(0.2, 0.2).replace("<0.2", "ND").to_csv("a.csv")
+    with pytest.raises(ValueError, match=r"write the limit.*censor=True.*na_values='ND'"):
+        read("a.csv", censor=True)
+    assert read("a.csv", na_values="ND").v.count() == (TRUE >= 0.2).sum()
