@@ -104,7 +104,7 @@ def run(
     network = find_network(obj, **where)
     results.inspect(network, kind)
     scale = KINDS[kind](timing_of(network.axis))
-    documented = documented_rows(breaks, network.stations, network.axis)
+    documented = documented_rows(breaks, network)
     rows = [np.array(sorted(own), np.int64) for own in documented]
     found = homogenize(network.values, scale, network.positions, rows, replace, threads, progress)
     results.warn_of_undone(network, found, scale.timing, documented)

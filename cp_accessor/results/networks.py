@@ -85,8 +85,8 @@ def breaks_table(network: Network, found: Adjusted, scale: Additive) -> tuple[pd
     where, sizes = np.array(places, np.int64).reshape(-1, 3).T, np.concatenate(jumps)
     table = {
         "station": network.stations.to_flat_index().take(where[0]),
-        "last_before": network.axis.labels.take(where[1]),
-        "first_after": network.axis.labels.take(where[2]),
+        "last_before": network.labels_at(where[0], where[1]),
+        "first_after": network.labels_at(where[0], where[2]),
         "step": scale.size(sizes[:, 0]),
         "seasonal": np.hypot(sizes[:, 1], sizes[:, 2]),
         "documented": np.concatenate(documented),

@@ -391,3 +391,16 @@ def test_documented_moves_in_britain_are_found():
         for station, date in known.items():
             off = breaks.first_after[breaks.station == station] - pd.Timestamp(date)
             assert off.abs().min().days < 200
+
+
+@pytest.mark.parametrize(("freq", "minutes"), [("MS", 27 * 1440), ("D", 600)])
+def test_stations_with_times_of_their_own_share_rows(freq, minutes):
+    table = moved(years=20, freq=freq).melt(ignore_index=False, var_name="k").reset_index()
+    late = pd.to_timedelta(np.random.default_rng(0).integers(minutes, size=len(table)), "min")
+    own = table.assign(time=table.time + late)
+    shared, apart = (each.cp.homogenize(time="time", by="k") for each in (table, own))
+    np.testing.assert_allclose(apart.data.value, shared.data.value, atol=0.01)
+    row = table.index[(table.k == "s2") & (table.time == shared.breaks.first_after.item())][0]
+    assert apart.breaks.first_after.item() == own.time[row]
+    known = own.cp.homogenize(time="time", by="k", breaks={"s2": own.time[row]}).breaks
+    assert (known.first_after.item(), known.documented.item()) == (own.time[row], True)

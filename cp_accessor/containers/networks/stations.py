@@ -18,6 +18,7 @@ from ..request import Request
 from ..time.axis import TimeAxis
 from ..xarray.conventions import RANGES
 from ..xarray.grids import find_grids, labels_of
+from .slots import shared_rows
 
 _NAMES = {
     "lat": {"lat", "latitude", "degrees_north", "degree_north"},
@@ -46,6 +47,16 @@ class Network:
     restore: Callable[[Array, bool], Any]
     units: str | None
     skipped: list[Any]
+    #: Where stations share rows but not times: all their times, and the position among those of
+    #: each of `values`, or -1.
+    own_times: tuple[TimeAxis, Array] | None = None
+
+    def labels_at(self, stations: Array, rows: Array) -> pd.Index:
+        """Give the time of some valid values, as their own stations have it."""
+        if self.own_times is None:
+            return self.axis.labels.take(rows)
+        times, ticks = self.own_times
+        return times.labels.take(ticks[stations, rows])
 
 
 def _in_time_order(values: Array, axis: TimeAxis) -> Array:
@@ -153,22 +164,30 @@ def _from_pandas(obj: Any, where: dict[str, Any], given: dict[str, Any]) -> Netw
     if len(panel.index) != len(chosen) and not by:  # a column asked for by name holds no numbers
         for i in chosen:
             numbers(frame.iloc[:, i], f"Column {frame.columns[i]!r}")
+    axis, own_times = panel.axis, None
     if isinstance(panel, Long):
         column = numbers(frame.iloc[:, chosen[0]], f"Column {frame.columns[chosen[0]]!r}")
         groups = np.empty(len(frame), np.int64)
         groups[panel.rows] = np.repeat(np.arange(len(panel.index)), panel.lengths)
-        values = np.full((len(panel.index), len(panel.axis)), np.nan)
-        values[groups, panel.row_ticks] = column
-        for axis, name in named.items():  # a station that moved is where it was last
+        rows = np.empty(len(frame), np.int64)
+        axis, rows[panel.rows] = shared_rows(
+            panel.axis, groups[panel.rows], panel.row_ticks[panel.rows]
+        )
+        values = np.full((len(panel.index), len(axis)), np.nan)
+        values[groups, rows] = column
+        if axis is not panel.axis:
+            own_times = panel.axis, np.full(values.shape, -1)
+            own_times[1][groups, rows] = panel.row_ticks
+        for which, name in named.items():  # a station that moved is where it was last
             in_order = pd.Series(numbers(frame[name], f"Column {name!r}")[panel.rows])
-            given[axis] = in_order.groupby(groups[panel.rows]).last().to_numpy()
+            given[which] = in_order.groupby(groups[panel.rows]).last().to_numpy()
     else:
         assert isinstance(panel, Wide)
         values = _in_time_order(panel.values[:, 0], panel.axis)
 
     def restore(array: Array, whole: bool) -> Any:
         if isinstance(panel, Long):
-            block = array[groups, panel.row_ticks][:, None]
+            block = array[groups, rows][:, None]
         else:
             block = _in_given_order(array, panel.axis)
         out = _replaced(frame, chosen, block, np.arange(frame.shape[1]) if whole else keys)
@@ -178,7 +197,7 @@ def _from_pandas(obj: Any, where: dict[str, Any], given: dict[str, Any]) -> Netw
 
     positions = _positions(given, panel.index)
     return Network(
-        panel.index, panel.axis, values, positions, restore, obj.attrs.get("units"), skipped
+        panel.index, axis, values, positions, restore, obj.attrs.get("units"), skipped, own_times
     )
 
 

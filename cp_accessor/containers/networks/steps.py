@@ -14,6 +14,7 @@ from ...networks.timing import Timing
 from ..columns import UnknownNameError
 from ..time.axis import TimeAxis
 from ..time.dates import from_digits
+from .stations import Network
 
 MOST_STEPS = 12_000  # the search takes time as their square: a second a station at this many
 _DATE_COLUMNS = ("first_after", "date", "time", "year")
@@ -95,8 +96,9 @@ def _row(axis: TimeAxis, date: Any) -> int:
     return axis.count_before(date)
 
 
-def documented_rows(breaks: Any, stations: pd.Index, axis: TimeAxis) -> list[dict[int, Any]]:
+def documented_rows(breaks: Any, network: Network) -> list[dict[int, Any]]:
     """Give each station the first row after each documented break, with the date as given."""
+    stations, (axis, ticks) = network.stations, network.own_times or (network.axis, None)
     rows: list[dict[int, Any]] = [{} for _ in stations]
     for station, date in [] if breaks is None else _pairs(breaks, stations):
         try:
@@ -108,7 +110,8 @@ def documented_rows(breaks: Any, stations: pd.Index, axis: TimeAxis) -> list[dic
                 f"The break of {station!r} at {date!r} is not a label like {axis.labels[0]}."
             ) from error
         for i in find_station(stations, station):
-            rows[i][row] = date
+            shared = row if ticks is None else np.argmax(np.append(ticks[i] >= row, True))
+            rows[i][int(shared)] = date
     return rows
 
 
