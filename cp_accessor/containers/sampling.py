@@ -16,6 +16,7 @@ from .xarray.grids import find_dim, labels_of
 
 _DAY = 1 / 365.25  # in years
 _TURNS = 2  # of a cycle, without which it cannot be told from a change
+_HOURS_BY_WEEKDAY = 8  # times seven days, they stay within the 64 coefficients of kind="season"
 _YEARS_FOR_MEANS = 4  # with fewer, a mean for each day or week takes over a quarter of the noise
 
 
@@ -69,8 +70,17 @@ def _choice(axis: TimeAxis, request: Request) -> Choice:
     if len(axis) < 2 * _TURNS:
         return Choice(len(axis), 0.0, None)
     cycles = _cycles(axis)
+    if request.questions[0].plan.options.get("kind") == "season":
+        cycles = _with_few_terms(cycles, axis)
     season = tuple(cycles) if len(cycles) > 1 else next(iter(cycles), None)
     return Choice(len(axis), float(np.ptp(axis.elapsed)), season)
+
+
+def _with_few_terms(cycles: list[Cycle], axis: TimeAxis) -> list[Cycle]:
+    """Keep a season small enough to be fitted anew in every regime."""
+    if "hour" in cycles and len(np.unique(axis.date_field("hour"))) > _HOURS_BY_WEEKDAY:
+        cycles = [cycle for cycle in cycles if cycle != "dayofweek"]
+    return ["harmonic" if cycle == "dayofyear" else cycle for cycle in cycles]
 
 
 def _cycles(axis: TimeAxis) -> list[Cycle]:

@@ -285,3 +285,11 @@ def test_a_period_in_a_list_needs_groups_on_one_grid():
 def test_a_plot_chooses_its_season_too():
     series = cyclic(MONTHS, ["month"])
     assert series.cp.plot(season="auto").get_title() == series.cp.plot(season="month").get_title()
+
+
+@pytest.mark.parametrize(
+    ("freq", "count", "season"), [("D", 1500, ["dayofweek", "harmonic"]), ("h", 400, "hour")]
+)
+def test_auto_chooses_a_season_that_can_change(freq, count, season):
+    series = pd.Series(noise(count), pd.date_range("2000", periods=count, freq=freq))
+    assert series.cp.segment(kind="season", season="auto").attrs["season"] == season
