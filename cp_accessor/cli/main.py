@@ -7,11 +7,9 @@ import contextlib
 import os
 import re
 import shlex
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,7 +24,7 @@ from ..io.paths import find_paths
 from ..io.reading import read
 from ..methods.registry import list_methods
 from ..progress import watched
-from . import networks, recipes
+from . import networks, recipes, signals
 from .arguments import ASKING, READING, option_names, parse
 from .calls import Call, question_of
 from .figures import draw
@@ -117,7 +115,8 @@ def _write(
     """Write the files in order, so that none appears unless all are whole."""
     with contextlib.ExitStack() as stack:
         for path, write in writers.items():
-            write(stack.enter_context(targets.replacing(path)))
+            with signals.held():  # zarr's threads would write on into a folder that was removed
+                write(stack.enter_context(targets.replacing(path)))
         if picture is not None:
             scratch = stack.enter_context(targets.replacing(picture))
             figure().savefig(scratch, dpi=130, **PICTURES[picture.suffix.lower()])
@@ -173,24 +172,11 @@ def _run(argv: list[str] | None, opened: contextlib.ExitStack) -> None:
         print(f"Wrote {path}")
 
 
-@contextlib.contextmanager
-def _tidy_when_ended() -> Iterator[None]:
-    """Let SIGTERM, which a batch system sends, unwind the command as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
-
-
 def main(argv: list[str] | None = None) -> int:
     """Run the command and give its exit status."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
-    with warnings.catch_warnings(), _tidy_when_ended():
+    with warnings.catch_warnings(), signals.tidy_when_ended():
         warnings.simplefilter("default")
         warnings.showwarning = _show_warning
         try:

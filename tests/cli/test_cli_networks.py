@@ -1,5 +1,6 @@
 """The command's --homogenize."""
 
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -110,3 +111,41 @@ def test_tables_of_stations_and_of_known_breaks(command):
     expected = TABLE.cp.homogenize(lat, lon, "multiplicative", {NAMES[1]: "1995-03"})
     np.testing.assert_allclose(pd.read_csv("out.csv", index_col=0), expected.data)
     assert pd.read_csv("out-breaks.csv").documented.tolist() == [True, False]
+
+
+def test_its_own_csv_files_are_read_back(command):
+    names = ["-10 cm", "=A1", "+5 cm", "'-x", "@"]
+    TABLE.set_axis(names, axis=1).to_parquet("in.parquet")
+    LONG.replace(dict(zip(NAMES, names, strict=True))).to_parquet("long.parquet")
+    command("in.parquet", "-o", "wide.csv")
+    command("long.parquet", "--by", "station", "-o", "long.csv")
+    assert list(cp_accessor.read("wide.csv")) == names
+    assert cp_accessor.read("long.csv").station.unique().tolist() == names
+    assert "documented" in command("in.parquet", "--breaks", "wide-breaks.csv")
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ".xlsx", ".csv"])
+def test_breaks_on_a_model_calendar_are_saved_and_taken_back(suffix, command):
+    dates = xr.date_range("1981", periods=240, freq="ME", calendar="360_day", use_cftime=True)
+    as_array().assign_coords(time=dates).to_netcdf("in.nc")
+    command("in.nc", "-o", "out" + suffix)
+    assert "1990-12-30  1991-01-30" in command("in.nc", "--breaks", "out-breaks" + suffix)
+
+
+def test_ctrl_c_waits_for_a_write_and_then_leaves_nothing(command, monkeypatch):
+    write, done = xr.Dataset.to_zarr, []
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        done.append(write(*arguments))
+
+    monkeypatch.setattr(xr.Dataset, "to_zarr", interrupted)
+    before, handler = (
+        set(Path().iterdir()),
+        signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    try:
+        command("in.csv", "-o", "out.zarr", status=130)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert (len(done), set(Path().iterdir())) == (1, before)
