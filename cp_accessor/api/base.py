@@ -163,9 +163,9 @@ class Accessor:
         request = Request.of(self._obj, question, keywords, expanding=expanding)
         request = in_chosen_season(self._obj, request)
         if isinstance(self._obj, xr.DataArray | xr.Dataset):
-            from ..results import grids, logarithms
+            from ..results import grids
 
-            return logarithms.relabelled(grids.run(self._obj, request), request, self._obj)
+            return grids.run(self._obj, request)
         if isinstance(self._obj, pd.Series | pd.DataFrame):
             from ..results import frames
 

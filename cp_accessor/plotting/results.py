@@ -61,7 +61,8 @@ def rate_units(result: Any, name: str) -> str:
     """Give the units of a trend's slope or percent in words, such as "K per decade"."""
     said = re.fullmatch(r"(?:1 |(.*?) )?(\w+|\(.*\))-1", result[name].attrs.get("units", ""))
     if said:
-        return f"{said[1] or ''} per {said[2].strip('()')}".strip()
+        per = "decade" if result.attrs.get("per") == "decade" else said[2].strip("()")
+        return f"{said[1] or ''} per {per}".strip()
     per, start = result.attrs.get("per", 1), result.get("start")
     if not isinstance(per, str):
         kind = "i" if start is None else start.dtype.kind

@@ -24,6 +24,7 @@ from ..execution.dispatch import as_outputs, elementwise, run_on_array, take
 from ..fields import FIRST_AFTER, LISTS, POSITION, RESERVED, YEAR, Field, Fields, Kind
 from ..monitoring import resuming, saved
 from ..questions.base import Question
+from .units import Units, unit_of_labels
 
 _OF_THE_INPUT = ("bounds", "climatology", "_FillValue", "missing_value")
 
@@ -134,15 +135,13 @@ def _stack(parts: list[dict[str, xr.Variable]], dim: str) -> dict[str, xr.Variab
     return stacked
 
 
-def _describe(variable: xr.Variable, field: Field, labels: _Labels, units: dict[str, Any]) -> None:
-    variable.attrs["long_name"] = field.meaning
+def _describe(variable: xr.Variable, field: Field, labels: _Labels, units: Units) -> None:
+    variable.attrs |= units.attrs(field)
     if field.kind in (Kind.LABEL, Kind.STAMP):
         labels.describe(variable)
     elif field.kind is Kind.CODE:
         variable.attrs["flag_values"] = np.arange(len(field.categories), dtype=np.int8)
         variable.attrs["flag_meanings"] = " ".join(field.categories)
-    elif field.units and not any(v is None and f"{{{k}}}" in field.units for k, v in units.items()):
-        variable.attrs["units"] = field.units.format(**units)
 
 
 def storable(value: Any) -> Any:
@@ -251,10 +250,13 @@ def _labelled(obj: Grid, request: Request) -> Grid:
     variables = {name: _even_chunks(variable) for name, variable in variables.items()}
 
     units = [layer.units for layer in grids.layers.values()]
-    known = {
-        "data": units[0] if len(set(units)) == 1 else None,
-        "time": axis.time_unit or obj[grids.dim].attrs.get("units"),
-    }
+    metadata = {layer.units_metadata for layer in grids.layers.values()}
+    known = Units(
+        units[0] if len(set(units)) == 1 else None,
+        axis.time_unit or unit_of_labels(obj[grids.dim].attrs),
+        metadata.pop() if len(metadata) == 1 else None,
+        logarithms=request.settings.log and request.form != "fit",
+    )
     placed = {} if grids.mapping is None else {"grid_mapping": grids.mapping}
     for name, variable in variables.items():
         _describe(variable, declared[name], labels, known)
@@ -263,7 +265,7 @@ def _labelled(obj: Grid, request: Request) -> Grid:
         coords["variable"] = xr.Variable(
             ["variable"], np.array([str(name) for name in grids.layers], object)
         )
-        if len(set(units)) > 1:
+        if len(set(units)) > 1 and not known.logarithms:
             coords["units"] = xr.Variable(
                 ["variable"], np.array([unit or "" for unit in units], object)
             )
@@ -299,6 +301,18 @@ def _storable_labels(axis: TimeAxis, labels: _Labels) -> Any:
     return axis.labels.to_numpy() if plain else labels.labels[:-1]
 
 
+def _storable_coordinate(variable: xr.Variable) -> xr.Variable:
+    """Give a coordinate of zoned dates or periods as plain dates, which files can hold."""
+    if variable.ndim != 1 or variable.chunks is not None:
+        return variable.copy(deep=False)
+    labels = variable.to_index()
+    if not isinstance(labels.dtype, pd.DatetimeTZDtype | pd.PeriodDtype):
+        return variable.copy(deep=False)
+    attrs, dates = dict(variable.attrs), TimeAxis(labels).dates
+    attrs |= {} if dates.tz is None else {"time_zone": f"UTC, from {dates.tz}"}
+    return xr.Variable(variable.dims, in_utc(dates), attrs)
+
+
 def _coordinates(obj: Grid, coords: dict[Hashable, xr.Variable]) -> xr.Coordinates:
     """Build the result's coordinates, without what held only for the input's file."""
     stacked = [
@@ -307,7 +321,9 @@ def _coordinates(obj: Grid, coords: dict[Hashable, xr.Variable]) -> xr.Coordinat
         if isinstance(index, pd.MultiIndex) and name in coords
     ]
     plain = {
-        name: _even_chunks(v.copy(deep=False)) for name, v in coords.items() if name not in stacked
+        name: _even_chunks(_storable_coordinate(v))
+        for name, v in coords.items()
+        if name not in stacked
     }
     for variable in plain.values():
         variable.attrs = {k: v for k, v in variable.attrs.items() if k not in _OF_THE_INPUT}

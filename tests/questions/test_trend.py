@@ -192,7 +192,7 @@ def test_every_container_gives_the_same(method, season):
         lazy = array.T.chunk(time=50, site=3).cp.trend(**ask)
         rows = dd.from_pandas(long, 2).cp.trend(by="site", time="time", **ask)
     xr.testing.assert_allclose(lazy.compute(), array.cp.trend(**ask), rtol=1e-9)
-    assert (lazy.slope.units, lazy.percent.units) == ("K decade-1", "% decade-1")
+    assert (lazy.slope.units, lazy.percent.units) == ("K (10 year)-1", "% (10 year)-1")
     for name in (*BOUNDED, "pvalue", "initial"):
         close(lazy[name], expected[name])
     if season is None:

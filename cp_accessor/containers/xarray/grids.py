@@ -133,6 +133,7 @@ class Layer:
     covariates: list[Any]  # each (time, ...), with length 1 where it is shared
     dims: tuple[Hashable, ...]  # the result's
     units: str | None
+    units_metadata: str | None
     members: xr.Variable | None  # the labels of the dimension that is taken jointly
 
 
@@ -179,7 +180,8 @@ def _lay_out(
         values = variable.transpose(dim, member, *dims).data
     shaped = [x.variable.set_dims((dim, *dims)).data for x in covariates]
     members = None if member is None else array[member].variable
-    return Layer(values, shaped, dims, array.attrs.get("units"), members)
+    units, metadata = array.attrs.get("units"), array.attrs.get("units_metadata")
+    return Layer(values, shaped, dims, units, metadata, members)
 
 
 def find_grids(obj: Grid, request: Request) -> Grids:
