@@ -14,7 +14,8 @@ import numpy as np
 from .._typing import Array
 from ..fields import Fields
 from .arrays import ArrayWork
-from .rechunk import series_chunks, whole_series
+from .rechunk import has_client, series_chunks, whole_series
+from .scratch import Spilled
 
 Ready = tuple[ArrayWork, Callable[[], None]]
 
@@ -24,26 +25,33 @@ def set_up(work: ArrayWork) -> Ready:
     return work, work.job.set_up()
 
 
-def _block(prepared: Ready, states: Any, values: list[list[Array]], *rest: Any) -> Fields:
+def _block(
+    prepared: Ready, _after: Any, states: Any, values: list[list[Array]], *rest: Any
+) -> Fields:
     """Work on one block. dask wraps it in a list for each axis that the result lacks."""
     work, install = prepared
     install()
-    block = values[0][0]
+    block = values[0][0][...]  # which fetches it, if it waits on disk
     spatial = block.ndim - 2
     corner = [int(index[0]) if len(index) else 0 for index in rest[:spatial]]
     covariates, own = [x[0] for x in rest[spatial:]], states and states[0]
     return work.on_block(block, covariates, corner, states=own, inside_task=True)
 
 
-def run_lazily(
-    work: ArrayWork, values: Any, covariates: Sequence[Any], states: Any = None
-) -> Fields:
-    """Give each field as a dask array."""
+def _sized(values: Any) -> Any:
     values = da.asanyarray(values)
     if np.isnan(values.shape).any():
         raise ValueError(
             "The dask array has unknown chunk sizes; call compute_chunk_sizes() first."
         )
+    return values
+
+
+def run_lazily(
+    work: ArrayWork, values: Any, covariates: Sequence[Any], states: Any = None, after: Any = None
+) -> Fields:
+    """Give each field as a dask array. No block starts before the delayed ``after`` is done."""
+    values = _sized(values)
     chunks = series_chunks(values)
     space = tuple(range(2, values.ndim))
     arguments: list[Any] = [None, None, whole_series(values, chunks), (0, 1, *space)]
@@ -66,8 +74,8 @@ def run_lazily(
         dask.delayed(work, name=f"cp-work-{uuid.uuid4().hex}", traverse=False)
     )
     blocks = da.blockwise(
-        _block, space, prepared, None, *arguments, token="cp-series", align_arrays=False,
-        meta=np.empty((0,) * len(space), object),
+        _block, space, prepared, None, after, None, *arguments, token="cp-series",
+        align_arrays=False, meta=np.empty((0,) * len(space), object),
     )  # fmt: skip
     fields = {}
     for field in work.job.computed:
@@ -83,6 +91,39 @@ def run_lazily(
             token=f"cp-{field.name}",
         )
     return fields
+
+
+def _nothing(*_blocks: Any) -> None:
+    return None
+
+
+def run_in_two_passes(arrays: Sequence[tuple[ArrayWork, Any, Sequence[Any]]]) -> list[Fields]:
+    """Give the fields of some arrays, whose curves cannot be finished before all p-values meet.
+
+    To hold the curves until then would take many times the memory of the data. So a first pass
+    gives only the fields with one value for each series, and a second one fits the curves again.
+    In between, the data wait on disk; a cluster spills them by itself.
+    """
+    waiting = []
+    for work, values, covariates in arrays:
+        whole = whole_series(_sized(values), series_chunks(_sized(values)))
+        whole = whole if has_client() else whole.map_blocks(Spilled, meta=whole._meta)
+        waiting.append((work, whole, covariates))
+    firsts = []
+    for work, values, covariates in waiting:
+        fields = run_lazily(work, values, covariates)
+        firsts.append({f.name: fields[f.name] for f in work.job.computed if not f.shape})
+    blocks = [
+        block
+        for first in firsts
+        for field in first.values()
+        for block in field.to_delayed(optimize_graph=False).ravel()
+    ]
+    done = dask.delayed(_nothing)(*blocks)
+    return [
+        run_lazily(*arguments, after=done) | first
+        for arguments, first in zip(waiting, firsts, strict=True)
+    ]
 
 
 def _take(index: Array, table: list[Array]) -> Array:

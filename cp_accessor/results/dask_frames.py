@@ -102,7 +102,7 @@ def _result(part: Any, ready: Ready, columns: Any, empty: Any = None) -> Any:
     return frames.run(*_ready(part, ready, columns), inside_task=True)
 
 
-def _answers(part: Any, ready: Ready, columns: Any) -> list[frames.Answer]:
+def _answers(part: Any, ready: Ready, columns: Any) -> list[Any]:
     part, request = _ready(part, ready, columns)
     return frames.answer(find_panel(part, request), request, inside_task=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..containers.pandas.aligned import Placing
+from ..containers.pandas.aligned import Placing, by_length
 from ..containers.pandas.panels import Panel, Wide, find_panel, name_in, named_levels
 from ..containers.request import Request, bind
 from ..execution.arrays import ArrayWork
@@ -42,7 +42,16 @@ class Answer:
     labels: pd.Index
     index: pd.Index  # of the rows
     windows: pd.Index | None = None  # the last label of each row's window
-    placing: Placing | None = None  # for a fit
+
+
+@dataclass(frozen=True)
+class Curves:
+    """What a fit found in one panel, before any correction, in batches of groups of like length."""
+
+    question: Question
+    groups: list[Array]  # the numbers of each batch's groups
+    batches: list[Fields]
+    placing: Placing
 
 
 def run(obj: Any, request: Request, *, inside_task: bool = False) -> Any:
@@ -59,15 +68,20 @@ def run(obj: Any, request: Request, *, inside_task: bool = False) -> Any:
     return finish([answer(panel, request, inside_task)], request, panel.skipped)
 
 
-def answer(panel: Panel, request: Request, inside_task: bool) -> list[Answer]:
-    """Ask each of the request's questions."""
+def answer(panel: Panel, request: Request, inside_task: bool) -> list[Any]:
+    """Ask each of the request's questions. A fit gives `Curves`, and the others an `Answer`."""
+    if request.form == "fit":
+        return [_fit(panel, request, question, inside_task) for question in request.questions]
     return [_answer(panel, request, question, inside_task) for question in request.questions]
 
 
-def finish(parts: list[list[Answer]], request: Request, skipped: list[Any]) -> pd.DataFrame:
+def finish(parts: list[list[Any]], request: Request, skipped: list[Any]) -> pd.DataFrame:
     """Conclude from the answers for several panels together, and join them in one frame."""
     results = []
     for answers in zip(*parts, strict=True):
+        if request.form == "fit":
+            results.append(_aligned(answers))
+            continue
         families = None
         if request.windows is not None:  # the windows that end at one label are a family
             ends = [pd.Series(each.windows) for each in answers]
@@ -86,9 +100,13 @@ def _compute(
     inside_task: bool,
     windows: Any = None,
     states: Array | None = None,
+    longest: int | None = None,
 ) -> tuple[Question, Fields]:
     clock, source = panel.source(question)
-    job = bind(question, clock, source.length, len(panel.covariates), panel.members)
+    job = bind(question, clock, longest or source.length, len(panel.covariates), panel.members)
+    if longest is not None:  # the keywords must suit the table's longest series, not this batch's
+        layout = replace(job.plan.layout, length=source.length)
+        job = replace(job, plan=replace(job.plan, layout=layout))
     index = panel.index
     if request.client not in (None, False):
         from ..execution.cluster import run_on_cluster
@@ -118,8 +136,30 @@ def _answer(panel: Panel, request: Request, question: Question, inside_task: boo
     for field in (field for field in job.computed if field.kind is Kind.LABEL):
         whose = series.reshape(-1, *(1 for _ in field.shape))
         fields[field.name] = panel.ticks(whose, fields[field.name])
-    placing = Placing.of(panel) if job.form == "fit" else None
-    return Answer(job, fields, labels, index, ends, placing)
+    return Answer(job, fields, labels, index, ends)
+
+
+def _fit(panel: Panel, request: Request, question: Question, inside_task: bool) -> Curves:
+    groups, panels = zip(*by_length(panel), strict=True)
+    longest = int(panel.lengths.max(initial=0)) or None
+    jobs, batches = zip(
+        *(_compute(some, request, question, inside_task, longest=longest) for some in panels),
+        strict=True,
+    )
+    return Curves(jobs[-1], list(groups), list(batches), Placing.of(panel))
+
+
+def _aligned(fits: tuple[Curves, ...]) -> pd.DataFrame:
+    """Conclude from the fits of several panels together, and put them on their rows."""
+    question, frames = fits[0].question, []
+    concluded = iter(question.conclude([batch for fit in fits for batch in fit.batches]))
+    names = [field.name for field in question.fields if field.shape]
+    whole = [field.name for field in question.fields if field.kind is Kind.WHOLE]
+    for fit in fits:
+        batches = zip(fit.groups, concluded, strict=False)
+        curves = [(groups, {name: fields[name] for name in names}) for groups, fields in batches]
+        frames.append(fit.placing.frame(curves, whole))
+    return frames[0] if len(frames) == 1 else pd.concat(frames)
 
 
 def _monitored(obj: Any, panel: Panel, request: Request, inside_task: bool) -> pd.DataFrame:
@@ -144,9 +184,6 @@ def _monitored(obj: Any, panel: Panel, request: Request, inside_task: bool) -> p
 def _frame(answer: Answer) -> pd.DataFrame:
     fields, index = dict(answer.fields), answer.index
     declared = [field for field in answer.question.fields if field.single() != YEAR]
-    if answer.placing is not None:
-        curves = {field.name: fields[field.name] for field in declared if field.shape}
-        return answer.placing.frame(curves, [f.name for f in declared if f.kind is Kind.WHOLE])
     if POSITION.name in fields:
         fields[POSITION.name] = np.where(
             fields[FIRST_AFTER.name] < 0, np.nan, fields[POSITION.name]

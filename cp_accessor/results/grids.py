@@ -20,7 +20,7 @@ from ..containers.time.stamps import Stamper
 from ..containers.xarray.conventions import dates_along, time_encoding, with_station_names
 from ..containers.xarray.grids import Grid, Grids, find_dim, find_grids
 from ..execution.arrays import ArrayWork
-from ..execution.dispatch import as_outputs, elementwise, run_on_array, take
+from ..execution.dispatch import as_outputs, elementwise, is_lazy, run_on_array, take
 from ..fields import FIRST_AFTER, LISTS, POSITION, RESERVED, YEAR, Field, Fields, Kind
 from ..monitoring import resuming, saved
 from ..questions.base import Question
@@ -92,13 +92,20 @@ def _unstamped(stamper: Stamper, table: str, dtype: Any, stamps: Array) -> Array
 
 def _ask(grids: Grids, question: Question, ends: Array | None, states: list[Any]) -> list[Fields]:
     """Give the concluded fields for each variable."""
-    axis, clock, outcomes = grids.axis, clock_for(grids.axis, question), []
-    for (name, layer), own in zip(grids.layers.items(), states, strict=True):
+    axis, clock, arrays = grids.axis, clock_for(grids.axis, question), []
+    for name, layer in grids.layers.items():
         job = bind(question, clock, len(axis), len(layer.covariates), layer.values.shape[1])
         named = [d for d in layer.dims if job.plan.runs_users_code and d in grids.coords]
         labels = {d: grids.coords[d].values if d in named else None for d in layer.dims}
         work = ArrayWork(job, clock, axis.order, ends, _CellNames(name, labels))
-        outcomes.append(run_on_array(work, layer.values, layer.covariates, own))
+        arrays.append((work, layer.values, layer.covariates))
+    waits = question.form == "fit" and question.plan.settings.correction is not None
+    if waits and any(is_lazy(layer.values) for layer in grids.layers.values()):
+        from ..execution.lazy import run_in_two_passes
+
+        outcomes = run_in_two_passes(arrays)
+    else:
+        outcomes = [run_on_array(*each, own) for each, own in zip(arrays, states, strict=True)]
     families = None if ends is None else [np.arange(len(ends))] * len(outcomes)
     return question.conclude(outcomes, families)
 

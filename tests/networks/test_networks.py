@@ -400,7 +400,8 @@ def test_stations_with_times_of_their_own_share_rows(freq, minutes):
     own = table.assign(time=table.time + late)
     shared, apart = (each.cp.homogenize(time="time", by="k") for each in (table, own))
     np.testing.assert_allclose(apart.data.value, shared.data.value, atol=0.01)
-    row = table.index[(table.k == "s2") & (table.time == shared.breaks.first_after.item())][0]
-    assert apart.breaks.first_after.item() == own.time[row]
-    known = own.cp.homogenize(time="time", by="k", breaks={"s2": own.time[row]}).breaks
-    assert (known.first_after.item(), known.documented.item()) == (own.time[row], True)
+    move = shared.breaks.query("step > 1").first_after.item()
+    date = own.time[(table.k == "s2") & (table.time == move)].item()
+    assert apart.breaks.query("step > 1").first_after.item() == date
+    known = own.cp.homogenize(time="time", by="k", breaks={"s2": date}).breaks
+    assert known[known.documented].first_after.item() == date

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,14 +34,42 @@ class Placing:
             position[slice(None) if order is None else order] = np.arange(size)
         return cls(panel.row_labels, panel.value_names, group, position)
 
-    def frame(self, curves: dict[str, Array], whole: list[str]) -> pd.DataFrame:
-        """Give a column for each field, or for each field and series. Some fields are whole."""
-        width, parts = 1 if self.names is None else len(self.names), {}
-        for name, values in curves.items():
-            cells = np.empty((len(self.index), width))
-            if cells.size:
-                cells = values.reshape(-1, width, values.shape[-1])[self.group, :, self.position]
-            part = pd.DataFrame(cells, columns=self.names, copy=False)
+    def frame(
+        self, batches: list[tuple[Array, dict[str, Array]]], whole: list[str]
+    ) -> pd.DataFrame:
+        """Give a column for each field, or for each field and series. Some fields are whole.
+
+        Each batch has the numbers of some groups, in order, and their curves by field.
+        """
+        width = 1 if self.names is None else len(self.names)
+        cells = {name: np.empty((len(self.index), width)) for name in batches[0][1]}
+        for groups, curves in batches if width and len(self.index) else ():
+            rows = np.isin(self.group, groups) if len(batches) > 1 else slice(None)
+            places = np.searchsorted(groups, self.group[rows])
+            for name, values in curves.items():
+                by_group = values.reshape(-1, width, values.shape[-1])
+                cells[name][rows] = by_group[places, :, self.position[rows]]
+        parts = {}
+        for name, values in cells.items():
+            part = pd.DataFrame(values, columns=self.names, copy=False)
             parts[name] = part.astype("Int64") if name in whole else part
         frame = pd.concat(parts, axis=1).set_axis(self.index)
         return frame.droplevel(1, axis=1) if self.names is None else frame
+
+
+def by_length(panel: Panel) -> list[tuple[Array, Panel]]:
+    """Divide a long table's groups so that none is under half as long as another in its batch.
+
+    A batch's curves are all as long as its longest. Each comes with the numbers of its groups.
+    """
+    if not isinstance(panel, Long) or not len(panel.index):
+        return [(np.zeros(1, np.int64), panel)]
+    group = np.unique(panel.starts, return_inverse=True)[1]  # of each series
+    size = np.ceil(np.log2(panel.lengths))
+    batches: list[tuple[Array, Panel]] = []
+    for own in (size == each for each in np.unique(size)):
+        some = replace(
+            panel, index=panel.index[own], starts=panel.starts[own], lengths=panel.lengths[own]
+        )
+        batches.append((np.unique(group[own]), some))
+    return batches
