@@ -1,1 +1,4 @@
-"""Compiled loops that know nothing of axes, labels or options."""
+"""Loops over values, which run as plain Python on small input and compiled on large input.
+
+`compile` chooses between the two. `lanes` is the type that takes eight series at once.
+"""

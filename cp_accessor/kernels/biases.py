@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import all_pairs, helper, kernel
 
 
 @kernel
@@ -16,6 +16,13 @@ def reference(
     values: Array, ids: Array, ranks: Array, weights: Array, steps: Array, out: Array
 ) -> None:
     """Average the neighbours that have a value, with the weights of each column's step."""
+    _reference(values, ids, ranks, weights, steps, out)
+
+
+@helper
+def _reference(
+    values: Array, ids: Array, ranks: Array, weights: Array, steps: Array, out: Array
+) -> None:
     for t in range(len(steps)):
         step, total, weight = steps[t], 0.0, 0.0
         for k in range(ranks.shape[1]):
@@ -24,10 +31,10 @@ def reference(
                 if value == value:
                     total += weights[step, k] * value
                     weight += weights[step, k]
-        out[t] = total / weight
+        out[t] = total / weight if weight > 0 else np.nan
 
 
-@kernel
+@helper(makes_arrays=True)
 def fused_lasso(y: Array, precision: Array, penalty: float, free: Array, out: Array) -> None:
     """Minimise sum(precision * (y - out)**2) / 2 + penalty * sum(abs(jumps)), as Johnson (2013).
 
@@ -78,7 +85,7 @@ def refit_level(
 ) -> None:
     """Fit ``bias`` to a station less its reference by the fused lasso, and correct it anew."""
     own, y = corrected[station], np.empty(len(bias))
-    reference(corrected, ids, ranks, weights, steps, y)
+    _reference(corrected, ids, ranks, weights, steps, y)
     for t in range(len(y)):
         y[t] = own[t] + bias[t] - y[t]
     fused_lasso(y, precision, penalty, free, bias)
@@ -86,7 +93,7 @@ def refit_level(
         own[t] = anomalies[t] - bias[t] if own[t] == own[t] else np.nan
 
 
-@summing_kernel
+@kernel(reorder_sums=True, work=all_pairs)
 def partition(
     sums: Array, ridge: Array, penalty: float, shortest: int, head: int, tail: int, starts: Array
 ) -> None:

@@ -1,99 +1,154 @@
-"""The one place where kernels get their compile options."""
+"""Run a kernel as plain Python or compiled, whichever is quicker for the work at hand.
+
+Compiling takes many seconds, and even loading compiled code takes over one. A short series is
+answered by Python sooner than that. So kernels start as Python, and a process adds up the seconds
+that they have taken that way, or would have. Once those would have paid for loading or compiling,
+it does so. Both ways give the same results to rounding.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import inspect
-import zlib
-from collections.abc import Callable
-from pathlib import Path
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler import Flags, compile_extra
-from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, type_callable
+import numpy as np
 
-from ..progress import tell_once
-from .pipeline import InnerLibrary, Pipeline
+#: Seconds of Python after which a kernel is loaded from the cache, and after which it is compiled.
+#: The second is well under the cost of compiling, because later processes gain from it too.
+WORTH_LOADING, WORTH_COMPILING = 1.5, 4.0
+#: Seconds that Python is expected to take for a unit of a kernel's work. It errs on the slow side,
+#: because a kernel cannot switch once it has begun.
+_SECONDS_PER_UNIT = 1e-4
 
-# numba keys its cache on the kernel's own file, so it misses a change to a callee elsewhere.
-# Kernels call into no other file than these, and their checksum goes into every cache name.
-_SHARED = ("compile.py", "lanes.py", "pipeline.py", "shortcuts.py")
-_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED))
+#: Sums may be reordered, which lets them use vector instructions. NaN keeps its meaning.
+_REORDERED = {"reassoc", "contract", "nsz"}
 
+_python_seconds = 0.0
+_unregistered: list[tuple[Callable[..., Any], Callable[..., Any], dict[str, Any]]] = []
+_preparing = threading.Lock()
 
-class _ForgivingCache(FunctionCache):
-    """numba's cache, except that a damaged file or a full disk only costs a compilation."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        loaded = None
-        try:
-            loaded = super().load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(OSError):
-                self.flush()
-        if loaded is None:
-            tell_once("compiling for this machine, which takes some seconds the first time.")
-        return loaded
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, result)
+#: Every kernel that has been imported.
+KERNELS: list[Kernel] = []
 
 
-def _inner(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """Make a function that only kernels can call, with one version for each set of plain types."""
-    target = cpu_target.target_context
-
-    @functools.cache
-    def version(kinds: tuple[Any, ...]) -> Any:
-        flags = cpu_target.options.parse_as_flags(Flags(), options)
-        flags.no_compile = flags.no_cpython_wrapper = True
-        library = InnerLibrary(target.codegen(), function.__qualname__)
-        contexts = cpu_target.typing_context, target
-        return compile_extra(*contexts, function, kinds, None, flags, {}, library, Pipeline)
-
-    def typer(*kinds: Any) -> Any:
-        return version(tuple(map(numba.types.unliteral, kinds))).signature
-
-    def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        compiled = version(signature.args)
-        context.add_linking_libs([compiled.library])
-        return context.call_internal(builder, compiled.fndesc, signature, args)
-
-    @functools.wraps(function)
-    def name(*_args: Any) -> Any:
-        raise NotImplementedError("only compiled code can call this")
-
-    typer.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
-    type_callable(name)(lambda _context: typer)
-    lower_builtin(name, numba.types.VarArg(numba.types.Any))(call)
-    return name
+def largest_array(*args: Any) -> float:
+    """Measure the work of a kernel that passes over its arrays a few times."""
+    return max((arg.size for arg in args if isinstance(arg, np.ndarray)), default=0)
 
 
-def _compile(function: Callable[..., Any], fastmath: Any) -> Any:
-    function.__qualname__ += f"_{_STAMP:08x}"
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": fastmath}
-    if function.__name__.startswith("_"):
-        return _inner(function, options | {"nopython": True})
-    # Serial and free of the GIL: numba's own threads can abort the process inside dask's.
-    compiled = numba.njit(nogil=True, pipeline_class=Pipeline, **options)(function)
-    with contextlib.suppress(RuntimeError):  # no cache folder is writable
-        compiled._cache = _ForgivingCache(function)
-    return compiled
+def first_array(values: Any, *_args: Any) -> float:
+    """Measure the work of a kernel whose other arrays are tables or scratch."""
+    return float(values.size)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, with strict floating-point rules.
+def all_pairs(*args: Any) -> float:
+    """Measure the work of a kernel that takes a step for each pair of values in a series."""
+    size = largest_array(*args)
+    return size * max(size / 50, 1)  # a unit is about fifty steps
 
-    A kernel whose name starts with an underscore is *inner*: only other kernels can call it.
+
+class Kernel:
+    """A function of arrays and numbers that Python calls. See `kernel`."""
+
+    def __init__(self, function: Callable[..., Any], work: Callable[..., float], fastmath: Any):
+        functools.update_wrapper(self, function)
+        self.function, self._work, self._fastmath = function, work, fastmath
+        self._compiled: Any = None
+        KERNELS.append(self)
+
+    def __call__(self, *args: Any) -> Any:
+        """Run it in the way that is quicker."""
+        global _python_seconds
+        if _python_seconds >= WORTH_COMPILING:
+            return self.compiled(*args)
+        expected = _python_seconds + self._work(*args) * _SECONDS_PER_UNIT
+        if expected >= WORTH_COMPILING or (expected >= WORTH_LOADING and self._is_cached):
+            _python_seconds = expected
+            return self.compiled(*args)
+        started = time.perf_counter()
+        result = self._as_python(*args)
+        _python_seconds += time.perf_counter() - started
+        return result
+
+    def __reduce__(self) -> str:
+        return self.__name__  # type: ignore[attr-defined, no-any-return]
+
+    def _as_python(self, *args: Any) -> Any:
+        with np.errstate(all="ignore"):  # compiled code gives NaN and infinity in silence too
+            return self.function(*args)
+
+    @property
+    def compiled(self) -> Any:
+        """numba's dispatcher, or the Python function under ``NUMBA_DISABLE_JIT``."""
+        if self._compiled is None:
+            from . import jit
+
+            with _preparing:
+                while _unregistered:
+                    jit.register_helper(*_unregistered.pop())
+                if self._compiled is None:
+                    self._compiled = (
+                        jit.dispatcher(self.function, self._fastmath) or self._as_python
+                    )
+        return self._compiled
+
+    @functools.cached_property
+    def _is_cached(self) -> bool:
+        from . import jit
+
+        return jit.is_cached(self.compiled)
+
+
+def kernel(
+    function: Callable[..., Any] | None = None,
+    *,
+    reorder_sums: bool = False,
+    work: Callable[..., float] = largest_array,
+) -> Any:
+    """Mark a loop that Python calls. It can call helpers, but no other kernel.
+
+    ``reorder_sums`` lets compiled sums use vector instructions. ``work`` takes the kernel's
+    arguments and measures the call, in units of about one value.
     """
-    return _compile(function, fastmath=False)
+    if function is None:
+        return functools.partial(kernel, reorder_sums=reorder_sums, work=work)
+    return Kernel(function, work, reorder_sums and _REORDERED)
 
 
-def summing_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a loop whose sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+def helper(
+    function: Callable[..., Any] | None = None,
+    *,
+    reorder_sums: bool = False,
+    makes_arrays: bool = False,
+    inline: bool = False,
+    twin: Callable[..., Any] | None = None,
+) -> Any:
+    """Mark a function that kernels call. It stays a plain function, and is compiled with them.
+
+    One that allocates or returns an array must say that it ``makes_arrays``. The others then count
+    no references to their arrays, which can take longer than their work. A ``twin`` does the same with
+    numpy, and Python runs it in place of the loop.
+    """
+    if function is None:
+        return functools.partial(
+            helper, reorder_sums=reorder_sums, makes_arrays=makes_arrays, inline=inline, twin=twin
+        )
+    options = {"fastmath": reorder_sums and _REORDERED, "_nrt": makes_arrays, "forceinline": inline}
+    _unregistered.append((twin or function, function, options))
+    return twin or function
+
+
+@contextlib.contextmanager
+def running(*, compiled: bool) -> Iterator[None]:
+    """Run every kernel compiled, or every kernel as Python, whatever the work."""
+    global _python_seconds
+    before, _python_seconds = _python_seconds, math.inf if compiled else -math.inf
+    try:
+        yield
+    finally:
+        _python_seconds = before

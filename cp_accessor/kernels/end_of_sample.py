@@ -5,12 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import all_pairs, helper, kernel
 
 
-@kernel
+@kernel(work=all_pairs)
 def window_covariance(u: Array, m: int) -> Array:
-    """Average the outer products of all windows of ``m`` residuals, one diagonal at a time."""
+    """Average the outer products of all windows of ``m`` residuals."""
+    return _covariance(u, m)
+
+
+@helper(makes_arrays=True)
+def _covariance(u: Array, m: int) -> Array:
+    """Work out `window_covariance`, one diagonal at a time."""
     windows = len(u) - m + 1
     out = np.empty((m, m))
     for lag in range(m):
@@ -27,7 +33,7 @@ def window_covariance(u: Array, m: int) -> Array:
     return out
 
 
-@kernel
+@kernel(work=all_pairs)
 def window_statistics(rows: Array, count: Array, split: Array) -> Array:
     """Give S for each window of the stable stretch and, at the split, for the suspect one.
 
@@ -40,7 +46,7 @@ def window_statistics(rows: Array, count: Array, split: Array) -> Array:
         if n == 0:
             continue
         u = rows[j, : n + m]
-        weights = np.linalg.solve(window_covariance(u, m), np.ones(m))
+        weights = np.linalg.solve(_covariance(u, m), np.ones(m))
         information, stable, left_out = weights.sum(), u[:n].sum(), (m + 1) // 2
         for start in range(n + 1):
             if n - m < start < n:

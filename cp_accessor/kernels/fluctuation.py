@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 
 SUP, RANGE, VARIANCE = 0, 1, 2
 
 
-@kernel
+@helper
 def _highest(
     sums: Array, slopes: Array, sign: float, start: int, stop: int, hull: Array, out: Array
 ) -> None:
@@ -49,7 +49,7 @@ def _highest(
         out[k] = max(hy[touch] - slope * hx[touch], 0.0)
 
 
-@kernel
+@helper
 def _variances(x: Array, stop: int, out: Array) -> None:
     """Sum the squared deviations of each prefix's centred partial sums, updating by its tilt."""
     mean, total, moment, energy = x[0], 0.0, 0.0, 0.0

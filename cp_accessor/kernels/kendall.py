@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 from .lanes import load, longest, repeat, store, where
 
 _RUN = 128  # values that are sorted by insertion, which is quickest on nearly sorted ones
@@ -23,7 +23,7 @@ _MOST_SORTS = 4200  # twice the bisections that span the floats
 _KEY, _X, _Y, _SPARE = range(4)  # the rows of `points`
 
 
-@kernel
+@helper
 def _sort(points: Array, order: Array, ends: Array, seasons: int, listed: Array, room: int) -> int:
     """Sort by key, count the pairs that change places, and list up to ``room`` of their slopes."""
     passed, first = 0, 0
@@ -67,14 +67,14 @@ def _sort(points: Array, order: Array, ends: Array, seasons: int, listed: Array,
     return passed
 
 
-@kernel
+@helper
 def _tilt(points: Array, order: Array, n: int, centre: float, slope: float) -> None:
     for i in range(n):
         j = np.uintp(order[0, i])
         points[_KEY, i] = (points[_Y, j] - centre) - slope * points[_X, j]
 
 
-@kernel
+@helper
 def _smallest(values: Array, n: int, k: int) -> float:
     """Give the value of rank ``k`` from 0 among the first ``n``, by Hoare's selection."""
     left, right = 0, n - 1
@@ -92,7 +92,7 @@ def _smallest(values: Array, n: int, k: int) -> float:
     return float(values[k])
 
 
-@kernel
+@helper
 def _tied(points: Array, order: Array, ends: Array, seasons: int) -> tuple[int, int, float]:
     """Count the pairs with equal keys, those also with equal x, and the ties' part of 18 Var S."""
     pairs, both, lost, first = 0, 0, 0.0, 0
@@ -109,7 +109,7 @@ def _tied(points: Array, order: Array, ends: Array, seasons: int) -> tuple[int, 
     return pairs, both, lost
 
 
-@kernel
+@helper
 def _score_ranks(
     points: Array, order: Array, ends: Array, seasons: int, rise: float, out: Array
 ) -> None:
@@ -189,7 +189,7 @@ def pair_slopes(
         for i in range(n):
             scatter += abs(points[_Y, i] - centre - guess * (x[i] - mean)) / n
         gap = 13 * scatter / (span * pairs)  # 3 pi sqrt(2), in Gaussian noise on even times
-        half = reach[s] * math.sqrt(variance)
+        half = reach[s] * np.sqrt(variance)
         lowest = max(int(np.rint((pairs - half) / 2)) - 1, 0)
         highest = min(int(np.rint((pairs + half) / 2)), pairs - 1)
         slopes[s, 1], slopes[s, 3] = 0.0, highest - lowest
@@ -212,7 +212,7 @@ def pair_slopes(
                 if crowded:
                     trial = high + least if need > 0 else low - least
                 elif which or sorts:
-                    aim = abs(need) + (4 + 2 * math.sqrt(abs(need))) * (room > 0)
+                    aim = abs(need) + (4 + 2 * np.sqrt(abs(need))) * (room > 0)
                     trial = at + math.copysign(max(aim * gap, least), need)
                 if not (crowded or low < trial < high):
                     middle = (low + high) / 2

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 from .lanes import add_product, larger, load, longest, prefetch, repeat, root, smaller, store, where
 
 NOISELESS = 1e-26  # residual variance, as a share of the squared range, that is only rounding
 
 
-@kernel
+@helper
 def _try_split(cusum: Any, gain: Any, k: float, kept: Any) -> Any:
     """Update the best gain with its split and CUSUM, and the range. NaN loses every comparison."""
     best, at, height, low, high = kept
@@ -22,7 +22,7 @@ def _try_split(cusum: Any, gain: Any, k: float, kept: Any) -> Any:
     return best, at, where(better, cusum, height), smaller(low, cusum), larger(high, cusum)
 
 
-@kernel
+@helper
 def _split(x: Array, n: Any, centre: Any, scale: Any, given: Any) -> tuple[Any, Any, Any]:
     """Give the best split of one tile, or the given one, the CUSUM there, and its range."""
     cusum, end = repeat(0.0), longest(n)

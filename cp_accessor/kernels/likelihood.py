@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import first_array, kernel
 from .lanes import WIDTH, add_product, load, repeat, store
 
 NEAR = 8  # values on either side of one that show the noise around it
 
 
-@summing_kernel
+@kernel(reorder_sums=True)
 def lag_sums(rows: Array, count: Array, out: Array) -> None:
     """Write the sums of each centred row's squares, its lag-1 products and its two end squares."""
     for j in range(len(rows)):
@@ -26,7 +26,7 @@ def lag_sums(rows: Array, count: Array, out: Array) -> None:
         out[0, j], out[1, j], out[2, j] = squares + first, products, first + (x[n - 1] - mean) ** 2
 
 
-@kernel
+@kernel(work=first_array)
 def mixed_deviance(
     rows: Array, count: Array, floor: Array, taps: Array, ones: Array, weights: Array, out: Array
 ) -> None:
@@ -60,7 +60,7 @@ def mixed_deviance(
         out[j] = -2.0 * (top + np.log(total))
 
 
-@summing_kernel
+@kernel(reorder_sums=True)
 def loudness(before: Array, after: Array, roughness: Array, count: Array, out: Array) -> None:
     """Average the roughness, weighted by the square of what a fit moved between two residuals.
 
@@ -92,7 +92,7 @@ def loudness(before: Array, after: Array, roughness: Array, count: Array, out: A
         out[4, j], out[5, j] = fourth / n, 0.5 * left / (n - 1)
 
 
-@summing_kernel
+@kernel(reorder_sums=True)
 def block_means(rows: Array, edges: Array, out: Array) -> None:
     """Average each row, or one that all share, between its ``edges``; an empty block gets 0."""
     for j in range(len(edges)):

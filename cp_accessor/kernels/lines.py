@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import helper, kernel
 
 #: A line's sums: weight, time, time squared, value, and time by value.
 Sums = tuple[float, float, float, float, float]
@@ -22,7 +22,7 @@ BEND, JUMP, CROSSING = range(3)
 _FEW = 6  # up to so many changes, every drop is tried in full and all changes are refitted
 
 
-@kernel
+@helper
 def _line(sums: Sums, at: float) -> tuple[float, float, float, float]:
     """Give a line's value at a time, that value's variance, the squares explained and the slope."""
     weight, u, uu, y, uy = sums
@@ -36,12 +36,12 @@ def _line(sums: Sums, at: float) -> tuple[float, float, float, float]:
     )
 
 
-@kernel
+@helper
 def _with(sums: Sums, at: float, value: float) -> Sums:
     return sums[0] + 1.0, sums[1] + at, sums[2] + at * at, sums[3] + value, sums[4] + at * value
 
 
-@summing_kernel
+@helper(reorder_sums=True)
 def _sums(y: Array, t: Array, origin: float, beyond: Array) -> Sums:
     """Sum up a piece, with the ``(weight, total)`` of what lies beyond its end at ``origin``."""
     u = uu = total = uy = 0.0
@@ -51,7 +51,7 @@ def _sums(y: Array, t: Array, origin: float, beyond: Array) -> Sums:
     return len(y) + beyond[0], u, uu, total + beyond[1], uy
 
 
-@kernel
+@helper
 def _pass_on(
     y: Array, t: Array, cuts: Array, joints: Array, i: int, way: int, beyond: Array
 ) -> float:
@@ -69,7 +69,7 @@ def _pass_on(
     return explained - weight * value * value
 
 
-@kernel
+@helper
 def _bearings(
     y: Array, t: Array, cuts: Array, joints: Array, changes: int, way: int, beyond: Array
 ) -> float:
@@ -81,7 +81,7 @@ def _bearings(
     return explained
 
 
-@kernel
+@helper
 def _fit(
     y: Array, t: Array, cuts: Array, joints: Array, changes: int, sides: Array, fitted: Array
 ) -> None:
@@ -98,7 +98,7 @@ def _fit(
             fitted[k] = first + slope * (t[k] - origin)
 
 
-@kernel
+@helper
 def _move(
     y: Array, t: Array, cuts: Array, joints: Array, i: int, sides: Array, margin: int, toll: float,
     work: Array,
@@ -130,7 +130,7 @@ def _move(
                 joints[i] = CROSSING if crossing else JUMP if joining > price else BEND
 
 
-@kernel
+@helper
 def _refit(
     y: Array, t: Array, cuts: Array, joints: Array, changes: int, first: int, last: int,
     sides: Array, margin: int, toll: float, work: Array,
@@ -145,7 +145,7 @@ def _refit(
     return worth
 
 
-@kernel
+@helper
 def _weakest(y: Array, t: Array, cuts: Array, joints: Array, changes: int, sides: Array) -> int:
     """Find the cut whose two pieces, on their own, are most like one line."""
     at, least, nothing = 1, np.inf, sides[0, 0]
@@ -159,7 +159,7 @@ def _weakest(y: Array, t: Array, cuts: Array, joints: Array, changes: int, sides
     return at
 
 
-@kernel
+@helper
 def _copy(
     cuts: Array, joints: Array, changes: int, skip: int, to_cuts: Array, to_joints: Array
 ) -> None:
@@ -171,14 +171,14 @@ def _copy(
         )
 
 
-@kernel
+@helper
 def _load(splits: Array, parted: Array, changes: int, n: int, cuts: Array, joints: Array) -> None:
     cuts[0], cuts[changes + 1], joints[0], joints[changes + 1] = 0, n, JUMP, JUMP
     for i in range(changes):
         cuts[i + 1], joints[i + 1] = splits[i], parted[i]
 
 
-@summing_kernel
+@helper(reorder_sums=True)
 def _leftover(y: Array, fitted: Array) -> tuple[float, float]:
     """Sum the residuals' squares and their lag-1 products."""
     squares, products = (y[0] - fitted[0]) ** 2, 0.0

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import first_array, helper, kernel
 
 
-@kernel
+@helper
 def _place(frame: Array, knots: int, n: float, z: float) -> tuple[int, float, float]:
     """Locate persistence ``z`` among a node's knots: the knot, the fraction, and a lift.
 
@@ -21,11 +21,11 @@ def _place(frame: Array, knots: int, n: float, z: float) -> tuple[int, float, fl
     if n > simulated and z > pivot:
         lowered = max(pivot, z - 0.5 * np.log(n / simulated))
     u = min(max((lowered - start) / spacing, 0.0), knots - 1.0)
-    knot = min(int(u), knots - 2)
+    knot = int(u) if u < knots - 2 else knots - 2
     return knot, u - knot, slope * (z - lowered)
 
 
-@kernel
+@helper
 def _between(nodes: Array, place: float) -> tuple[int, float]:
     """Give the last node that is not beyond a place, and how far the place is towards the next."""
     below = 0
@@ -36,7 +36,7 @@ def _between(nodes: Array, place: float) -> tuple[int, float]:
     return below, (place - nodes[below]) / (nodes[below + 1] - nodes[below])
 
 
-@kernel
+@kernel(work=first_array)
 def read_tables(
     height: Array,
     persistence: Array,

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import all_pairs, helper, kernel
 from .lanes import WIDTH, add_product, larger, load, repeat, store
 
 # The fourth-order kernel is negative in places. Where its weights cancel to less than this share
@@ -17,7 +17,7 @@ from .lanes import WIDTH, add_product, larger, load, repeat, store
 CANCELLED = 0.25
 
 
-@summing_kernel
+@helper(reorder_sums=True, makes_arrays=True)
 def _window(
     x: Array, i: int, bandwidth: float, tilt: float, own: bool, out: Array
 ) -> tuple[int, Array]:
@@ -46,7 +46,7 @@ def _window(
     return start, weights
 
 
-@summing_kernel
+@kernel(reorder_sums=True, work=all_pairs)
 def fitted(x: Array, y: Array, bandwidth: float, tilt: float, own: bool) -> Array:
     """Estimate the regression at each value, with or without that value itself.
 
@@ -63,7 +63,7 @@ def fitted(x: Array, y: Array, bandwidth: float, tilt: float, own: bool) -> Arra
     return out
 
 
-@kernel
+@helper
 def _marks(x: Array, i: int, otherwise: float, out: Array) -> None:
     """Write 1 for each observed mark that value ``i`` does not exceed, and else ``otherwise``."""
     out[:] = 1.0
@@ -73,7 +73,7 @@ def _marks(x: Array, i: int, otherwise: float, out: Array) -> None:
             out[j] = out[j] if row[j] >= own else otherwise
 
 
-@kernel
+@kernel(work=all_pairs)
 def sweep(x: Array, residuals: Array, by_time: Array, integrate: bool, balanced: bool) -> Array:
     """Follow the marked sums of a tile of residuals through time, at every observed mark.
 
@@ -100,7 +100,7 @@ def sweep(x: Array, residuals: Array, by_time: Array, integrate: bool, balanced:
     return out
 
 
-@kernel
+@kernel(work=all_pairs)
 def sweep_plane(ranks: Array, residuals: Array) -> Array:
     """Give the largest squared marked sum over every point of the plane, at each time.
 

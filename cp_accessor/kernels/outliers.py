@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import helper, kernel
 
 #: In standard deviations. Gaussian noise passes it once in some ten thousand values, and a scale
 #: that is trimmed there withstands outliers in 1 / 4^2, or 6%, of the values.
@@ -14,7 +14,7 @@ _OUTAGE = 4  # times the next longest run, which chance gives about once in n^3 
 _NEAR = 8  # differences on either side of a value that show the noise around it
 
 
-@kernel
+@helper
 def _deviations(x: Array, n: int, out: Array) -> None:
     """Give each value less the median of the five around it; the ends follow Tukey's (1977) rule.
 
@@ -31,7 +31,7 @@ def _deviations(x: Array, n: int, out: Array) -> None:
         out[end + inward], out[end] = here - near, a - min(max(a, min(near, led)), max(near, led))
 
 
-@summing_kernel
+@helper(reorder_sums=True)
 def _trimmed(x: Array, n: int, limit: float) -> tuple[float, float]:
     """Sum and count the squared differences below a limit. Ties, as of dry days, show no scale."""
     total = count = 0.0
@@ -43,7 +43,7 @@ def _trimmed(x: Array, n: int, limit: float) -> tuple[float, float]:
     return total, count
 
 
-@kernel
+@helper
 def _variance(x: Array, n: int) -> float:
     """Give half the mean squared difference, less those that are beyond reach by this measure.
 
@@ -64,7 +64,7 @@ def _variance(x: Array, n: int) -> float:
     return variance if counted > 0.0 else 0.5 * second
 
 
-@kernel
+@helper
 def _is_lone(x: Array, n: int, t: int, size: float) -> bool:
     """Tell whether a deviation is also beyond reach of the median difference around it."""
     start, stop, rivals = max(t - _NEAR, 0), min(t + _NEAR, n - 1), 0
@@ -126,4 +126,8 @@ def find_outages(rows: Array, count: Array, runs: Array) -> None:
             above = below = 0
             for t in range(n):
                 above, below = above + (x[t] > x[first]), below + (x[t] < x[first])
-            runs[j, 0], runs[j, 1], runs[j, 2] = first, first + longest, (above == 0) - (below == 0)
+            runs[j, 0], runs[j, 1], runs[j, 2] = (
+                first,
+                first + longest,
+                int(above == 0) - int(below == 0),
+            )

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import all_pairs, helper, kernel
 
 _PIVOT = 1e-18  # a regressor with no more squares of its own is rounding; they have a range of 1
 
 
-@kernel
+@helper
 def _accumulate(channels: Array, present: Array, j: int, n: int, sums: Array) -> None:
     """Fill in each channel's running sum and count."""
     for c in range(len(channels)):
@@ -29,7 +29,7 @@ def _accumulate(channels: Array, present: Array, j: int, n: int, sums: Array) ->
             sums[c, 0, t + 1], sums[c, 1, t + 1] = total, weight
 
 
-@kernel
+@helper
 def _rotate_in(row: Array, value: float, triangle: Array) -> float:
     """Add a row to a regression (Gentleman 1973), and give the rise in its residual squares."""
     width, weight = len(row), 1.0
@@ -51,7 +51,7 @@ def _rotate_in(row: Array, value: float, triangle: Array) -> float:
     return weight * new[width] ** 2
 
 
-@kernel
+@helper(makes_arrays=True)
 def _explain(y: Array, sums: Array, x: Any, end: int, first: int, last: int, out: Array) -> None:
     """Add to ``out[k]``, from first to last, the squares explained between ``end`` and k."""
     if x is None:
@@ -69,7 +69,7 @@ def _explain(y: Array, sums: Array, x: Any, end: int, first: int, last: int, out
                 out[k] += explained
 
 
-@kernel
+@helper
 def _highest(a: Array, b: Array, first: int, last: int) -> float:
     """Give the largest sum of two entries, or 0. Positive numbers order as their bits do."""
     highest = 0
@@ -78,7 +78,7 @@ def _highest(a: Array, b: Array, first: int, last: int) -> float:
     return np.int64(highest).view(np.float64)
 
 
-@kernel
+@helper
 def _best_split(
     y: Array, sums: Array, x: Any, start: int, stop: int, least: int, out: Array
 ) -> Any:
@@ -104,7 +104,7 @@ def _best_split(
     return at, out[at] - out[stop]
 
 
-@summing_kernel
+@helper(reorder_sums=True, makes_arrays=True)
 def _fit(y: Array, known: Array, x: Any, start: int, stop: int, fitted: Array, b: Array) -> None:
     """Write a segment's coefficients and its fit; one that the segment cannot tell is 0."""
     if x is None:
@@ -129,7 +129,7 @@ def _fit(y: Array, known: Array, x: Any, start: int, stop: int, fitted: Array, b
                 fitted[t] += b[i] * x[t, i]
 
 
-@kernel
+@helper(makes_arrays=True)
 def _own(regressors: Any, j: int) -> Any:
     if regressors is None:
         return None
@@ -150,7 +150,7 @@ def fit_segments(
                 )
 
 
-@summing_kernel
+@helper(reorder_sums=True)
 def _memory(channels: Array, j: int, n: int) -> float:
     """Give the long-run variance over the half mean squared difference, from 1 to 5.
 
@@ -206,7 +206,7 @@ def seed(
         changes[j] = made
 
 
-@summing_kernel
+@helper(reorder_sums=True)
 def _lag_sums(y: Array, fitted: Array, start: int, stop: int) -> tuple[float, float]:
     """Sum a stretch of residuals' squares, and their products with the one before."""
     squares = products = 0.0
@@ -264,7 +264,7 @@ def descend(
             first, last = weakest - 1, weakest
 
 
-@kernel
+@kernel(work=all_pairs)
 def optimum(
     channels: Array, present: Array, regressors: Any, count: Array, margin: Array, splits: Array
 ) -> None:

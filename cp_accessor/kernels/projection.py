@@ -8,18 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import helper, kernel
+from .sums import dot
 
 
-@summing_kernel
-def _dot(a: Array, b: Array, n: int) -> float:
-    total = 0.0
-    for t in range(n):
-        total += a[t] * b[t]
-    return total
-
-
-@kernel
+@helper
 def _remove(x: Array, n: int, classes: Array, basis: Array, columns: int, sums: Array) -> None:
     """Take from a row the mean of each class, and then its part along some columns."""
     for i in range(len(sums)):
@@ -33,7 +26,7 @@ def _remove(x: Array, n: int, classes: Array, basis: Array, columns: int, sums: 
         x[t] -= sums[classes[t], 0]
     for i in range(columns):
         q = basis[i]
-        share = _dot(q, x, n)
+        share = dot(q, x, n)
         for t in range(n):
             x[t] -= share * q[t]
 
@@ -45,10 +38,10 @@ def orthonormalise(basis: Array, count: Array, classes: Array, sums: Array) -> N
         n, own = count[j], classes[min(j, len(classes) - 1)]
         for i in range(basis.shape[1]):
             q = basis[j, i]
-            whole = _dot(q, q, n)
+            whole = dot(q, q, n)
             for _ in range(2):  # the second round restores what cancellation lost
                 _remove(q, n, own, basis[j], i, sums)
-            left = _dot(q, q, n)
+            left = dot(q, q, n)
             factor = 1.0 / np.sqrt(left) if left > 1e-24 * whole else 0.0
             for t in range(n):
                 q[t] *= factor

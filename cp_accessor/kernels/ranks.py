@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 
 
 @kernel
@@ -21,7 +21,7 @@ def sort_keys(rows: Array, count: Array, mask: int) -> Array:
     return keys
 
 
-@kernel
+@helper(makes_arrays=True)
 def _rank_run(row: Array, run: Array, offset: int, out: Array) -> float:
     """Rank values whose keys agree but for the position; give the sum of their squared ranks."""
     values = row[run]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 from .lanes import WIDTH, larger, load, longest, repeat, root, store, where
 
 COLLINEAR = 1e-12  # a regressor with less than this share of its variance left adds nothing
 
 
-@kernel
+@helper
 def _class_sums(v: Array, classes: Array, aligned: bool, end: int, sums: Array) -> None:
     sums[:] = 0.0
     if aligned:
@@ -23,7 +23,7 @@ def _class_sums(v: Array, classes: Array, aligned: bool, end: int, sums: Array) 
                 sums[classes[t, lane], lane] += v[t, lane]
 
 
-@kernel
+@helper
 def _project(
     v: Array, basis: Array, valid: Array, classes: Array, aligned: bool, end: int, tally: Array
 ) -> None:
@@ -50,7 +50,7 @@ def _project(
             store(v, t, load(v, t) - dot * load(q, t))
 
 
-@kernel
+@helper
 def _orthonormalise(
     basis: Array, valid: Array, classes: Array, aligned: bool, end: int, tally: Array, kept: Array
 ) -> None:
@@ -74,7 +74,7 @@ def _orthonormalise(
     store(kept, 0, least)
 
 
-@kernel
+@helper(makes_arrays=True)
 def _step_norms(
     basis: Array, exogenous: int, valid: Array, classes: Array, end: int, tally: Array, out: Array
 ) -> Array:
@@ -106,7 +106,7 @@ def _step_norms(
     return norm
 
 
-@kernel
+@helper
 def _fetch(source: Array, tile: int, origin: Array, gappy: bool, count: Array, out: Array) -> None:
     """Copy the rows of ``source`` that belong to a tile's valid values; one column serves all."""
     out[:] = 0
@@ -116,7 +116,8 @@ def _fetch(source: Array, tile: int, origin: Array, gappy: bool, count: Array, o
         for t in range(count[j]):
             out[t, lane] = source[origin[tile, t, lane] if gappy else t, column]
     if not gappy and source.shape[1] == 1:
-        out[:, 0] = source[: len(out), 0]
+        for t in range(len(out)):
+            out[t, 0] = source[t, 0]
 
 
 @kernel

@@ -5,54 +5,45 @@ The lanes hold noises here, not series, so each series may have a design of its 
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import first_array, helper, kernel
 from .lanes import WIDTH, add_product, load, repeat, root, store
+from .sums import dot
 
 _DEPENDENT = 1e-20  # a column with less than this share of its squares left is only rounding
 _ROUNDING = 1e-31  # twice the squared precision of a float: no variance is known below this share
 _TINY = 1e-300
 
 
-@summing_kernel
-def _dot(a: Array, b: Array, n: int) -> float:
-    total = 0.0
-    for t in range(n):
-        total += a[t] * b[t]
-    return total
-
-
-@kernel
+@helper
 def _add(out: Array, factor: float, a: Array, n: int) -> None:
     for t in range(n):
         out[t] += factor * a[t]
 
 
-@kernel
+@helper
 def _orthonormalise(columns: Array, n: int, triangle: Array) -> tuple[int, float]:
     """Factor by Gram-Schmidt, zeroing dependent columns. Gives the rank and log determinant."""
     rank, log_det = 0, 0.0
     for j in range(len(columns)):
         q = columns[j]
-        before = _dot(q, q, n)
+        before = dot(q, q, n)
         for i in range(j):
-            triangle[i, j] = _dot(columns[i], q, n)
+            triangle[i, j] = dot(columns[i], q, n)
             _add(q, -triangle[i, j], columns[i], n)
-        after = _dot(q, q, n)
+        after = dot(q, q, n)
         triangle[j, j] = factor = 0.0
         if after > _DEPENDENT * before:
-            triangle[j, j] = math.sqrt(after)
-            rank, log_det, factor = rank + 1, log_det + math.log(after), 1 / triangle[j, j]
+            triangle[j, j] = np.sqrt(after)
+            rank, log_det, factor = rank + 1, log_det + np.log(after), 1 / triangle[j, j]
         for t in range(n):
             q[t] *= factor
     return rank, log_det
 
 
-@kernel
+@helper(makes_arrays=True)
 def _weigh(contrast: Array, basis: Array, triangle: Array, n: int, weights: Array) -> None:
     """Give the weight of each value in a contrast; NaN if that needs a dependent column."""
     along = np.empty(len(basis))
@@ -66,7 +57,7 @@ def _weigh(contrast: Array, basis: Array, triangle: Array, n: int, weights: Arra
         _add(weights, along[j], basis[j], n)
 
 
-@kernel
+@helper
 def _block_means(values: Array, n: int, blocks: int, out: Array) -> None:
     if blocks == n:
         for t in range(n):
@@ -79,7 +70,7 @@ def _block_means(values: Array, n: int, blocks: int, out: Array) -> None:
         out[b] = total / (stop - start)
 
 
-@kernel
+@helper
 def _whiten(values: Array, n: int, taps: Array, out: Array, squares: Array) -> None:
     z, total, last, earlier = repeat(0.0), repeat(0.0), 0.0, 0.0
     for t in range(n):
@@ -91,7 +82,7 @@ def _whiten(values: Array, n: int, taps: Array, out: Array, squares: Array) -> N
     store(squares, 0, total)
 
 
-@kernel
+@helper
 def _whitened_basis(columns: Array, n: int, taps: Array, out: Array, det: Array) -> None:
     """Whiten columns and make them orthonormal again; ``det`` gets the determinant of that."""
     product = repeat(1.0)
@@ -101,11 +92,11 @@ def _whitened_basis(columns: Array, n: int, taps: Array, out: Array, det: Array)
         if det[0] == 0.0:
             continue
         for i in range(j):
-            other, dot = out[i], repeat(0.0)
+            other, along = out[i], repeat(0.0)
             for t in range(n):
-                dot = add_product(dot, load(other, t), load(q, t))
+                along = add_product(along, load(other, t), load(q, t))
             for t in range(n):
-                store(q, t, load(q, t) - dot * load(other, t))
+                store(q, t, load(q, t) - along * load(other, t))
         squares = repeat(0.0)
         for t in range(n):
             squares = add_product(squares, load(q, t), load(q, t))
@@ -115,7 +106,7 @@ def _whitened_basis(columns: Array, n: int, taps: Array, out: Array, det: Array)
     store(det, 0, product)
 
 
-@kernel
+@helper
 def _variance_of_sum(weights: Array, n: int, taps: Array, out: Array) -> None:
     """Give the variance of a weighted sum of each noise, by undoing its whitening backwards."""
     following, later, total = repeat(0.0), repeat(0.0), repeat(0.0)
@@ -127,7 +118,7 @@ def _variance_of_sum(weights: Array, n: int, taps: Array, out: Array) -> None:
     store(out, 0, total)
 
 
-@kernel
+@helper
 def _unexplained(values: Array, n: int, taps: Array, basis: Array, squares: Array) -> None:
     """Give the whitened values' squares less those along the whitened basis, for every noise.
 
@@ -152,7 +143,7 @@ def _unexplained(values: Array, n: int, taps: Array, basis: Array, squares: Arra
         store(squares, g, total - along)
 
 
-@kernel
+@helper
 def _within_blocks(weights: Array, means: Array, n: int, blocks: int, lag1: float) -> float:
     """Give the variance, in AR(1) noise, of the part of a weighted sum that block means miss."""
     total, carried = 0.0, 0.0
@@ -164,7 +155,7 @@ def _within_blocks(weights: Array, means: Array, n: int, blocks: int, lag1: floa
     return total
 
 
-@kernel
+@kernel(work=first_array)
 def restricted_fits(
     rows: Array,
     count: Array,
@@ -209,7 +200,7 @@ def restricted_fits(
             rank, log_det = _orthonormalise(basis, n, triangle)
             for c in range(sizes):
                 _weigh(contrasts[min(s, len(contrasts) - 1), c], basis, triangle, n, weights[c])
-                norms[c] = _dot(weights[c], weights[c], n)
+                norms[c] = dot(weights[c], weights[c], n)
                 _block_means(weights[c], n, blocks, mean_weights[c])
                 for b in range(blocks):
                     means[b] = mean_weights[c, b] * ((b + 1) * n // blocks - b * n // blocks)
@@ -221,7 +212,7 @@ def restricted_fits(
             for g in range(groups):
                 _whitened_basis(coarse, blocks, taps[g], whitened[g], dets[g])
                 for lane in range(WIDTH):
-                    dets[g, lane] = math.log(dets[g, lane]) + log_det + coarse_log_det
+                    dets[g, lane] = np.log(dets[g, lane]) + log_det + coarse_log_det
 
         taken = absorbed[s] / n
         free, coarse_free = n - rank - absorbed[s], blocks - coarse_rank - taken * blocks
@@ -230,23 +221,23 @@ def restricted_fits(
         for t in range(n):
             residuals[t] = y[t]
         for j in range(terms):
-            _add(residuals, -_dot(basis[j], residuals, n), basis[j], n)
-        floor = _ROUNDING * _dot(y, y, n) + _TINY
-        total = max(_dot(residuals, residuals, n), floor)
+            _add(residuals, -dot(basis[j], residuals, n), basis[j], n)
+        floor = _ROUNDING * dot(y, y, n) + _TINY
+        total = max(dot(residuals, residuals, n), floor)
         freedom[s, 0], freedom[s, 1] = free, coarse_free
         _block_means(residuals, n, blocks, means)
         _unexplained(means, blocks, taps, whitened, squares)
         for k in range(noises):
             g, lane = k // WIDTH, k % WIDTH
             squares[g, lane] = max(squares[g, lane], floor) / coarse_free
-            deviance = coarse_free * math.log(squares[g, lane]) + dets[g, lane]
+            deviance = coarse_free * np.log(squares[g, lane]) + dets[g, lane]
             likelihood[s, k] = -0.5 * (deviance + (1 - taken) * log_dets[blocks - 1, k])
         for c in range(sizes):
-            estimate[s, c] = _dot(weights[c], y, n)
-            error[s, c], within = math.sqrt(norms[c] * total / free), 0.0
+            estimate[s, c] = dot(weights[c], y, n)
+            error[s, c], within = np.sqrt(norms[c] * total / free), 0.0
             if blocks < n:
-                lag1 = _dot(residuals, residuals[1:], n - 1) / total
+                lag1 = dot(residuals, residuals[1:], n - 1) / total
                 within = _within_blocks(weights[c], mean_weights[c], n, blocks, lag1) * total / free
             for k in range(noises):
                 g, lane = k // WIDTH, k % WIDTH
-                scale[s, c, k] = math.sqrt(variances[c, g, lane] * squares[g, lane] + within)
+                scale[s, c, k] = np.sqrt(variances[c, g, lane] * squares[g, lane] + within)

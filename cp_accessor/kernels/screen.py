@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 from .lanes import add_product, larger, load, longest, repeat, root, store, where
 
 
-@kernel
+@helper
 def _precision(width: int, n: Any, variance: Any, phi: Any) -> Any:
     """Give one over the variance of a sum of centred AR(1) values; 0 if the series is too short."""
     power, exponent = phi, 1

@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 from .lanes import add_product, larger, load, longest, prefetch, repeat, store, where
 
 _KEPT = 4096  # weights that are worked out once for all tiles
 
 
-@kernel
+@helper
 def _weights(j: Any) -> tuple[Any, Any]:
     """Give 1 / j, and minus the sum of i^2 for i below j."""
     return 1.0 / j, (1.0 - j) * j * (2.0 * j - 1.0) * (1.0 / 6.0)
 
 
-@kernel
+@helper
 def _recall(shared: Array, j: int) -> tuple[float, float]:
     return (shared[j, 0], shared[j, 1]) if j < len(shared) else _weights(float(j))
 
 
-@kernel
+@helper
 def _extend(value: Any, weights: Any, mean: Any, moment: Any, energy: Any) -> tuple[Any, Any, Any]:
     """Add the j-th value to a stretch, given `_weights` for j.
 
@@ -49,7 +49,7 @@ def squared_ratios(
     """
     length = tiles.shape[1]
     shared = np.empty((min(length, _KEPT) + 1, 2))
-    for j in range(len(shared)):
+    for j in range(1, len(shared)):
         shared[j, 0], shared[j, 1] = _weights(float(j))
     keep = len(curves) > 0
     for tile in range(len(tiles)):

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import helper, kernel
 
 RANK, HERMITE, LAGUERRE, LEGENDRE = range(4)
 GIVEN, GIVEN_ORTHONORMAL = 4, 5  # the caller brings the terms
 
 
-@kernel
+@helper
 def _expand(x: Array, basis: int, out: Array) -> None:
     """Write orthonormal polynomials 0, 1, ... of ``x``, times the basis' weight function."""
     for t in range(len(x)):
@@ -32,7 +32,7 @@ def _expand(x: Array, basis: int, out: Array) -> None:
             new[t] = (shift + tilt * x[t]) * last[t] - back * older[t]
 
 
-@summing_kernel
+@helper(reorder_sums=True)
 def _standardise(terms: Array, n: int, scale: bool, tied: bool) -> None:
     """Centre each term and, if asked, give it unit variance.
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel
+from .compile import helper, kernel
 
 _BLOCK = 512  # components that are worked on at once, in the first-level cache
 _LOG_2 = math.log(2)
@@ -21,7 +21,7 @@ _WHOLE_BITS, _ROOT_HALF_BITS = np.array([_WHOLE, 0.5**0.5]).view(np.int64).tolis
 _UNDERFLOW = -708.0  # the logarithm of the smallest normal float
 
 
-@kernel
+@helper
 def _exp(x: float) -> float:
     """Give exp(x) for x up to 0, by Taylor's series around the nearest power of 2."""
     shifted = x * (1 / _LOG_2) + _WHOLE
@@ -33,7 +33,7 @@ def _exp(x: float) -> float:
     return 0.0 if x < _UNDERFLOW else (even + odd) * power
 
 
-@kernel
+@helper
 def _log(x: float) -> float:
     """Give log(x) for x from 1, by the series of artanh around the nearest power of 2."""
     bits = np.float64(x).view(np.int64)
@@ -45,7 +45,7 @@ def _log(x: float) -> float:
     return (np.int64(power + _WHOLE_BITS).view(np.float64) - _WHOLE) * _LOG_2 + series
 
 
-@kernel
+@helper
 def _erfc(x: float) -> float:
     """Give erfc(x) for x from 0, to 1.2e-7 of itself, by the fit of Press and others (1992)."""
     u = 2 / (2 + x)
@@ -55,7 +55,7 @@ def _erfc(x: float) -> float:
     return u * _exp(u * odd + s * even - 1.26551226 - x * x)
 
 
-@kernel
+@helper
 def _student(t: Array, freedom: Array, n: int, spread: Array, tail: Array) -> None:
     """Give ``log(1 + t**2 / freedom)``, and P(T > t) by Hill's (1970) series."""
     for i in range(n):
@@ -65,7 +65,7 @@ def _student(t: Array, freedom: Array, n: int, spread: Array, tail: Array) -> No
         b, y = 48 * a * a, a * spread[i]
         below = 0.8 * y * y + 100 + b
         series = ((-0.4 * y - 3.3) * y - 24) * y - 85.5 + (y + 3) * below
-        tail[i] = (series / (below * b) + 1) * math.sqrt(0.5 * y)
+        tail[i] = (series / (below * b) + 1) * np.sqrt(0.5 * y)
     for i in range(n):
         half = 0.5 * _erfc(tail[i])
         tail[i] = half if t[i] > 0 else 1 - half if t[i] < 0 else 0.5 + t[i]

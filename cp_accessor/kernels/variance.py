@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .compile import kernel, summing_kernel
+from .compile import kernel
 
 BARTLETT, PARZEN, QUADRATIC_SPECTRAL, PARABOLIC, PERIODOGRAM = range(5)
 
 
-@kernel
+@kernel(work=lambda _window, _bandwidth, lags, *_: lags.sum())
 def lag_weights(window: int, bandwidth: Array, lags: Array, count: Array, unbiased: bool) -> Array:
     """Evaluate a lag window at lags 0 to ``lags``, over n - lag if ``unbiased`` and else over n.
 
@@ -40,7 +40,7 @@ def lag_weights(window: int, bandwidth: Array, lags: Array, count: Array, unbias
     return out
 
 
-@kernel
+@kernel(work=lambda rows, _count, _weights, lags: rows.size * max(lags.max() / 50, 1))
 def smooth_directly(rows: Array, count: Array, weights: Array, lags: Array) -> Array:
     """Give Wx for each row, in O(n x lags)."""
     out = np.zeros(rows.shape)
@@ -58,7 +58,7 @@ def smooth_directly(rows: Array, count: Array, weights: Array, lags: Array) -> A
     return out
 
 
-@summing_kernel
+@kernel(reorder_sums=True)
 def inner(left: Array, right: Array, count: Array) -> Array:
     """Give the inner product of the first ``count`` values of each pair of rows."""
     out = np.empty(len(left))

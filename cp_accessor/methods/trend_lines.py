@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, ndtr, ndtri
+import scipy
 
 from .._typing import Array
 from ..kernels.kendall import pair_slopes, short_scores
@@ -15,7 +16,7 @@ from ..model.sizes import SizeLaws, size_laws
 from ..series.timed import Timed
 
 # Sen's interval gives a standard error best at 95% (McKean and Schrader 1984, for the median).
-_REACH = float(ndtri(0.975))
+_REACH = NormalDist().inv_cdf(0.975)
 _SHORT = 1000  # values, up to which comparing all pairs is quicker than sorting
 _SAME_TIME = 2.0**-30  # of the record: adjusted times that are closer differ only by rounding
 
@@ -211,10 +212,10 @@ class TheilSen(Line):
             return self._with_memory(z, calibration, level)
         widening = self._hamed_rao(alpha) if calibration == "hamed_rao" else 1.0
         z = z / widening
-        pvalue = np.maximum(2 * ndtr(-np.abs(z)), np.finfo(float).tiny)
+        pvalue = np.maximum(2 * scipy.special.ndtr(-np.abs(z)), np.finfo(float).tiny)
         if level is None:
             return Inference(z, pvalue, None)
-        reach = ndtri((1 + level) / 2) * widening
+        reach = scipy.special.ndtri((1 + level) / 2) * widening
         pairs = pairs if np.all(reach == _REACH) else self._pairs(reach)
         return Inference(z, pvalue, (pairs.low, pairs.high))
 
@@ -225,13 +226,15 @@ class TheilSen(Line):
         """
         slope = self.slope
         pvalue = self._laws(self._usual.ranks[0], calibration).pvalue()[:, 0]
-        in_order = 2 * np.exp(-gammaln(self.timed.count + 1))  # the chance of a perfect ranking
+        in_order = 2 * np.exp(
+            -scipy.special.gammaln(self.timed.count + 1)
+        )  # the chance of a perfect ranking
         pvalue = np.where(slope == 0, 1.0, np.maximum(pvalue, in_order))
         if level is None:
             return Inference(z, pvalue, None)
         reach = self._reach(calibration, level)
         # Where the two disagree on 0, the nearer bound is the test's own (Miettinen 1976).
-        own = np.abs(slope) * ndtri((1 - level) / 2) / ndtri(pvalue / 2)
+        own = np.abs(slope) * scipy.special.ndtri((1 - level) / 2) / scipy.special.ndtri(pvalue / 2)
         near = np.where((reach < np.abs(slope)) == (pvalue <= 1 - level), reach, own)
         down, up = np.where(slope > 0, near, reach), np.where(slope < 0, near, reach)
         return Inference(z, pvalue, (slope - down, slope + up))
@@ -256,7 +259,9 @@ class TheilSen(Line):
         lag, size = np.arange(ranks.shape[1]), next_fast_len(2 * ranks.shape[1], real=True)
         covariance = irfft(np.abs(rfft(ranks, size)) ** 2, size)[:, : len(lag)]
         r = covariance / covariance[:, :1]
-        counted = (np.abs(r) > ndtri(1 - alpha / 2) / np.sqrt(n)) & (lag > 0) & (lag < n)
+        counted = (
+            (np.abs(r) > scipy.special.ndtri(1 - alpha / 2) / np.sqrt(n)) & (lag > 0) & (lag < n)
+        )
         share = (n - lag) * (n - lag - 1) * (n - lag - 2) / (n * (n - 1) * (n - 2))
         factor = 1 + 2 * (share * r).sum(axis=1, where=counted)
         return np.sqrt(np.where(factor > 0, factor, 1.0))

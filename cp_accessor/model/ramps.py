@@ -194,7 +194,7 @@ class Blocks:
             (self.rows, self.time, fixed, np.pad(self.n, padding)),
             np.ones(phi.shape[1]),
         )
-        fit_ramps(*problem, phi, *dictionary, _PATIENCE, residuals, chosen, top, places)
+        fit_ramps(*problem, phi, *dictionary, 0.8, _PATIENCE, residuals, chosen, top, places)
         return residuals, chosen, top, places[:size]
 
     def restless(self, *rivals: Array | None) -> Array:

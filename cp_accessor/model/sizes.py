@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import beta, stdtr, stdtrit
+import scipy
 
 from .._typing import Array
 from ..kernels import student
@@ -81,7 +81,7 @@ class SizeLaws:
         # The smaller tail is summed, so that a small p-value keeps its digits.
         centre = self.centre * np.where(self.estimate < 0, 1.0, -1.0)[..., None]
         if self.scale.shape[2] == 1:
-            tail = stdtr(self.freedom[:, None], centre[..., 0] / self.scale[..., 0])
+            tail = scipy.special.stdtr(self.freedom[:, None], centre[..., 0] / self.scale[..., 0])
         else:
             every = np.arange(self.estimate.size)
             tail = self._tails(centre, every, np.zeros(len(every)), 1).reshape(self.estimate.shape)
@@ -106,11 +106,13 @@ class SizeLaws:
     def _upper(self, centre: Array, mass: float) -> Array:
         """Find the point above which each mixture has ``mass``, by Newton's method on its log."""
         nu, series = np.unique(self.freedom, return_inverse=True)
-        points = centre - stdtrit(nu, mass)[series, None, None] * self.scale
+        points = centre - scipy.special.stdtrit(nu, mass)[series, None, None] * self.scale
         x = np.einsum("sck,sk->sc", points, self.weight).ravel()
         points = points.reshape(len(x), points.shape[2]).T.copy()
         low, high = points.min(axis=0), points.max(axis=0)  # it lies among the components' own
-        height = (1 / (np.sqrt(nu) * beta(0.5, nu / 2)))[series].repeat(self.scale.shape[1])
+        height = (1 / (np.sqrt(nu) * scipy.special.beta(0.5, nu / 2)))[series].repeat(
+            self.scale.shape[1]
+        )
         left = np.flatnonzero((low < x) & (x < high))
         for _ in range(_MOST_STEPS):
             if not len(left):

@@ -14,10 +14,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from .._typing import Array
-from ..kernels.compile import kernel
+from ..kernels.compile import helper, kernel
 from ..kernels.lanes import WIDTH, larger, load, longest, repeat, root, smaller, store, where
 
 # The head of a state. A label takes two rows.
@@ -41,13 +40,8 @@ _BERNSTEIN = 1 / 3  # skewness widens one tail of a sum, as in Bernstein's inequ
 _LEAST_SPREAD = 0.5  # rare events would otherwise leave none
 _INVERSE_DRIFTS = 1 / np.array(DRIFTS)
 
-# For functions that only kernels call and that allocate nothing. Counting references to their
-# arrays would take longer than their work.
-_part = register_jitable(_nrt=False, error_model="numpy")
-_inner = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
-
-@_part
+@helper
 def layout(seasons: int, regressors: int) -> tuple[int, int, int, int, int, int, int]:
     """Give the first row of each part of a state after the head, and the number of rows.
 
@@ -64,7 +58,7 @@ def layout(seasons: int, regressors: int) -> tuple[int, int, int, int, int, int,
     return HEAD, weights, means, slopes, triangle, stretches, end
 
 
-@_inner
+@helper(inline=True)
 def _of_season(table: Array, row: int, season: Array, t: int) -> Any:
     """Read each lane's entry, from ``row`` on, for its season; no ``season`` stands for one."""
     if len(season) == 0:
@@ -77,7 +71,7 @@ def _of_season(table: Array, row: int, season: Array, t: int) -> Any:
     return found
 
 
-@_inner
+@helper(inline=True)
 def _factor(factors: Array, t: int) -> Any:
     """Read one over each lane's spread at this time; no ``factors`` stand for ones."""
     if len(factors) == 0:
@@ -85,7 +79,7 @@ def _factor(factors: Array, t: int) -> Any:
     return load(factors, t)
 
 
-@_part
+@helper
 def _season_sums(v: Array, used: Array, season: Array, sums: Array) -> None:
     total = repeat(0.0)
     for s in range(len(sums)):
@@ -99,7 +93,7 @@ def _season_sums(v: Array, used: Array, season: Array, sums: Array) -> None:
             sums[int(season[t, lane]), lane] += v[t, lane] * used[t, lane]
 
 
-@_part
+@helper
 def _dot(a: Array, b: Array) -> Any:
     total = repeat(0.0)
     for t in range(len(a)):
@@ -107,7 +101,7 @@ def _dot(a: Array, b: Array) -> Any:
     return total
 
 
-@_part
+@helper
 def _regress(
     y: Array, x: Array, season: Array, used: Array, state: Array, work: Array, means: Array
 ) -> None:
@@ -169,7 +163,7 @@ def _regress(
         store(state, levels + s, level)
 
 
-@_part
+@helper
 def _lag1(v: Array, used: Array) -> Any:
     """Sum the products of successive used values."""
     total, last = repeat(0.0), repeat(0.0)
@@ -179,7 +173,7 @@ def _lag1(v: Array, used: Array) -> Any:
     return total
 
 
-@_part
+@helper
 def _drop_outlier(residuals: Array, used: Array, freedom: Any) -> bool:
     """Stop using the farthest value if it dwarfs all the others. Tells whether any did."""
     top, at, squares = repeat(0.0), repeat(0.0), _dot(residuals, residuals)
@@ -196,7 +190,7 @@ def _drop_outlier(residuals: Array, used: Array, freedom: Any) -> bool:
     return True
 
 
-@_inner
+@helper(inline=True)
 def _score(shock: Any, last: Any, earlier: Any) -> tuple[Any, Any, Any]:
     """Cap a shock. Also gives 1 where it confirms the last one, and 1 where it must wait."""
     high = larger(CAP, smaller(last, earlier))
@@ -207,7 +201,7 @@ def _score(shock: Any, last: Any, earlier: Any) -> tuple[Any, Any, Any]:
     return larger(low, smaller(high, shock)), confirms, waits
 
 
-@_part
+@helper
 def _learn_noise(work: Array, used: Array, season: Array, state: Array) -> None:
     """Find the residuals' persistence and scale, and the mean and spread of their scores."""
     k, n, met = len(work) - 1, _dot(used, used), load(state, SEASONS_MET)
@@ -234,7 +228,7 @@ def _learn_noise(work: Array, used: Array, season: Array, state: Array) -> None:
     _learn_scores(residuals, used, n / freedom, state)
 
 
-@_part
+@helper
 def _learn_scores(residuals: Array, used: Array, inflation: Any, state: Array) -> None:
     """Find the mean, spread and skewness of the scores that the history would have had."""
     phi, inverse = load(state, PHI), 1.0 / load(state, SCALE)
@@ -305,7 +299,7 @@ def learn(
         _learn_noise(work, used, season, state)
 
 
-@_inner
+@helper(inline=True)
 def _extend(state: Array, row: int, entry: Array, chart: int, run: Any, share: Any) -> Any:
     """Add an entry to a chart, empty that if it falls too low, and square its evidence.
 
@@ -333,7 +327,7 @@ def _extend(state: Array, row: int, entry: Array, chart: int, run: Any, share: A
     return where(count > 1.0, score * score / variance, 0.0)
 
 
-@_part
+@helper
 def _exchange(held: Array, entry: Array, here: Any, confirms: Any, waits: Any) -> None:
     """Join a confirmed value to the entry, and put a wild entry in its place."""
     joins = here * confirms * load(held, COUNT) > 0.0
@@ -343,7 +337,7 @@ def _exchange(held: Array, entry: Array, here: Any, confirms: Any, waits: Any) -
         store(entry, i, where(joins, old if i < SCORE else old + new, where(waits > 0.0, 0.0, new)))
 
 
-@_part
+@helper
 def _raise_alarm(state: Array, first: int, width: int, sign: Any) -> None:
     """Date and size the change by the stretch of this sign that fits best, with nothing capped."""
     best = repeat(-np.inf)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from .._typing import Array
 
@@ -49,7 +49,7 @@ def is_uneven(residuals: Array, parts: Parts, freedom: Array, phi: Array) -> Arr
     sums, squares = parts.sums(size), parts.sums(size**2).sum(axis=1)
     overall = sums.sum(axis=1) ** 2 / n
     between = (sums**2 / np.maximum(counts, 1)).sum(axis=1) - overall
-    critical = chdtri(np.arange(-1, parts.size), _LEVEL)[(counts > 0).sum(axis=1)]
+    critical = scipy.special.chdtri(np.arange(-1, parts.size), _LEVEL)[(counts > 0).sum(axis=1)]
     entered = np.diff(parts.of_label[: len(known)], axis=0, prepend=-1) != 0
     run, alike = n / np.maximum((known & entered).sum(axis=0), 1), phi**2
     inflation = np.minimum(1 + (run - 1) * alike, (1 + alike) / (1 - alike))
