@@ -20,6 +20,7 @@ from .options import Options
 
 _ALIASES = (("lat", "latitude", "nav_lat"), ("lon", "longitude", "nav_lon"))
 #: A colon parts the ends of a range, unless it is inside a time of day.
+_ZONED = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
 _END = r"(?:[^:]*[T ]\d\d(?::\d\d(?![\d-])){1,2}|[^:]*)"
 
 
@@ -48,9 +49,12 @@ def _number(name: str, given: Any) -> float:
 
 def _date_range(name: str, labels: pd.Index, low: Any, high: Any, options: Options) -> Array:
     """Select dates. An end such as "1990" stands for the whole of that year."""
-    codes, distinct = labels.factorize(sort=True)
     try:
         ends = [typed_date(end, options.dayfirst, options.time_format) for end in (low, high)]
+        zoned = any(getattr(end, "tzinfo", None) or _ZONED.search(str(end)) for end in ends)
+        if isinstance(labels, pd.DatetimeIndex) and not zoned:  # clocks may skip a local midnight
+            labels = labels.tz_localize(None)
+        codes, distinct = labels.factorize(sort=True)
         first, stop = readable(distinct).slice_locs(*ends)
     except (KeyError, TypeError, ValueError, OverflowError):
         raise ValueError(

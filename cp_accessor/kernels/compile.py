@@ -84,7 +84,7 @@ class Kernel:
 
     @property
     def compiled(self) -> Any:
-        """numba's dispatcher, or the Python function under ``NUMBA_DISABLE_JIT``."""
+        """Numba's dispatcher, or the Python function under ``NUMBA_DISABLE_JIT``."""
         if self._compiled is None:
             from . import jit
 

@@ -14,7 +14,7 @@ import xarray as xr
 
 from .._typing import Array
 from ..containers.request import Request, bind
-from ..containers.time.axis import TimeAxis, in_utc
+from ..containers.time.axis import TimeAxis, in_utc, is_date_like, readable
 from ..containers.time.clock import clock_for
 from ..containers.time.stamps import Stamper
 from ..containers.xarray.conventions import dates_along, time_encoding, with_station_names
@@ -309,15 +309,20 @@ def _storable_labels(axis: TimeAxis, labels: _Labels) -> Any:
 
 
 def _storable_coordinate(variable: xr.Variable) -> xr.Variable:
-    """Give a coordinate of zoned dates or periods as plain dates, which files can hold."""
+    """Give a coordinate a type of numpy's: files hold no zones, periods or nullable numbers."""
     if variable.ndim != 1 or variable.chunks is not None:
         return variable.copy(deep=False)
-    labels = variable.to_index()
-    if not isinstance(labels.dtype, pd.DatetimeTZDtype | pd.PeriodDtype):
-        return variable.copy(deep=False)
-    attrs, dates = dict(variable.attrs), TimeAxis(labels).dates
-    attrs |= {} if dates.tz is None else {"time_zone": f"UTC, from {dates.tz}"}
-    return xr.Variable(variable.dims, in_utc(dates), attrs)
+    labels, attrs = variable.to_index(), dict(variable.attrs)
+    if is_date_like(labels) and labels.dtype.type is not np.datetime64:
+        dates = TimeAxis(readable(labels)).dates
+        if isinstance(dates, pd.DatetimeIndex):
+            attrs |= {} if dates.tz is None else {"time_zone": f"UTC, from {dates.tz}"}
+            return xr.Variable(variable.dims, in_utc(dates), attrs)
+    if isinstance(labels, pd.CategoricalIndex) or (
+        labels.dtype.kind in "fiu" and not isinstance(labels.dtype, np.dtype)
+    ):
+        return xr.Variable(variable.dims, np.asarray(labels), attrs)
+    return variable.copy(deep=False)
 
 
 def _coordinates(obj: Grid, coords: dict[Hashable, xr.Variable]) -> xr.Coordinates:

@@ -47,7 +47,7 @@ def test_differences_of_temperature_are_marked(units):
 
 
 @pytest.mark.parametrize(
-    "time", [MONTHS.tz_localize("UTC").tz_convert("Asia/Tokyo"), MONTHS.to_period()]
+    "time", [MONTHS.tz_localize("UTC").tz_convert("Asia/Tokyo"), MONTHS.to_period(), MONTHS.date]
 )
 def test_a_fit_is_saved_whatever_its_labels(time, tmp_path):
     xr.DataArray(noise(60, 2), {"time": time}, ["time", "x"]).cp.fit().to_netcdf(tmp_path / "a.nc")

@@ -60,6 +60,18 @@ DOUBTFUL = {
         str(V[0]),
         60,
     ),
+    "days or months first": (
+        "date,q\n" + rows(lambda i: f"{MONTHS[i]:%d/%m/%Y},{V[i]}"),
+        "1985-01-01",
+        60,
+    ),
+    "thousands or decimals": ("year;q\n" + rows(lambda i: f"{1950 + i};1.{100 + i}"), "1950", 60),
+    "decimal commas in one column": ("q\n" + rows(lambda i: f"{i % 7},5"), "0", 60),
+    "a word among numbers": (
+        "year,q\n" + rows(lambda i: f"{1950 + i},{'lost' if i == 9 else V[i]}"),
+        "1950",
+        60,
+    ),
     "too few names": (
         "date,q\n" + rows(lambda i: f"{DAYS[i]:%F},{V[i]},{V[i + 1]}"),
         "1999-12",
@@ -155,11 +167,30 @@ def test_a_valid_range_that_no_longer_holds_drops_nothing():
         assert values.cp.test().n_obs.item() == 60
 
 
+def test_values_outside_a_valid_range_can_be_kept():
+    attrs = {"valid_max": np.sort(step())[-3]}
+    xr.Dataset({"v": ("time", step(), attrs)}, {"time": MONTHS}).to_netcdf("a.nc")
+    values = xr.load_dataset("a.nc").v
+    with pytest.warns(ChangePointWarning, match="drop_encoding"):
+        assert values.cp.test().n_obs.item() == 58
+    assert values.drop_encoding().cp.test().n_obs.item() == 60
+
+
+def test_a_guessed_encoding_can_be_set_right():
+    Path("a.txt").write_bytes(
+        f"year,Plzeň\n{rows(lambda i: f'{1950 + i},{V[i]}')}".encode("cp1250")
+    )
+    with pytest.warns(ChangePointWarning, match="encoding="):
+        assert list(read("a.txt")) != ["Plzeň"]
+    assert list(read("a.txt", encoding="cp1250")) == ["Plzeň"]
+
+
 def test_dates_along_a_dimension_without_labels():
     order = np.random.default_rng(0).permutation(60)
     data = xr.Dataset({"v": ("obs", step()[order])}, {"time": ("obs", MONTHS[order])})
     with pytest.raises(ValueError, match="swap_dims"):
         data.cp.test()
+    assert data.swap_dims({"obs": "time"}).cp.test().significant.item()
     data.to_netcdf("a.nc")
     assert read("a.nc").cp.test().first_after.values == MONTHS[30].to_datetime64()
 

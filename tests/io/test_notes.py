@@ -87,6 +87,12 @@ def test_a_short_title_is_not_the_header(title, names, separator):
     assert [frame.index.name, *frame] == names
 
 
+@pytest.mark.parametrize("head", [",a,b", "site,a,b"])
+def test_the_name_of_the_time_may_stand_among_the_units(head):
+    rows = (f"{1950 + i},{value},{value}" for i, value in enumerate(RAIN))
+    assert list(heard(head, "year,mm,cm", *rows)[0]) == ["a", "b"]
+
+
 def test_a_note_with_a_cell_for_each_word_is_not_the_header():
     note = ["The", "gauge", "was", "moved", "uphill", "when", "the", "old", "mast", "fell"]
     rows = [[f"{t:%Y}", f"{t.month}", f"{v}"] for t, v in zip(MONTHS, RAIN, strict=True)]
@@ -97,7 +103,16 @@ def test_a_note_with_a_cell_for_each_word_is_not_the_header():
 
 @pytest.mark.parametrize("separator", ["\t", "   "])
 @pytest.mark.parametrize(
-    "end", ["*  Provisional", "*#", "Provisional", "Moved to site 2", "*Closed", "all from Aford"]
+    "end",
+    [
+        "*  Provisional",
+        "*#",
+        "Provisional",
+        "Moved to site 2",
+        "*Closed",
+        "(site moved)",
+        "all from Aford",
+    ],
 )
 def test_marks_and_notes_may_touch_the_last_value(end, separator):
     rows = [

@@ -47,6 +47,13 @@ def test_a_zone_may_skip_or_repeat_midnight(zone, start, rule):
     assert list(found.index[1:]) == list(times.to_series().groupby(key).first()[1:])
 
 
+def test_a_day_without_a_midnight_can_be_selected():
+    times = pd.date_range("2017-10-10", periods=240, freq="h", tz="America/Sao_Paulo", name="time")
+    pd.DataFrame({"v": 1.0}, times).to_parquet("a.parquet")
+    assert len(read("a.parquet", sel="time=2017-10-15")) == 23
+    assert len(read("a.parquet", sel={"time": slice(times[5].tz_convert("UTC"), None)})) == 235
+
+
 def test_the_weeks_of_a_model_calendar():
     days = xr.date_range("2001", periods=70, calendar="noleap", use_cftime=True)
     xr.Dataset({"v": ("time", np.arange(70) // 7)}, {"time": days}).to_netcdf("a.nc")

@@ -19,8 +19,8 @@ MARK = re.compile(
     r"(?<=[\d.])(?:\s+#.*|\s*[*#†‡!?^|$]|\s*[(\[][a-z]+[)\]]|\s*(?i:provisional|estimated)"
     r"| [bcdeprsu]{1,2}(?![a-z])){1,6}$"
 )
-#: A value or a gap, and then a note: a word with a capital, or several words.
-_NOTED = re.compile(r"(-?\d+(?:[.,]\d+)?|-{2,})[*#]*\s*([A-Z][a-z]{2,}\b.*|[a-z]{3,} .+)")
+#: A value or a gap, and then a note: too long to be a flag or a unit.
+_NOTED = re.compile(r"(-?\d+(?:[.,]\d+)?|-{2,})[*#]*\s*([A-Z][a-z]{2,}\b.*|\(?[a-z]{3}[a-z ].*)")
 COMMENT = re.compile(r"\s*\"?(?:#+|%+|!+|//+|;+|\*+|'|--(?= )|[Cc](?=  ))")
 #: A line that opens a part of the file, such as ``[Values]`` or ``Data:``.
 SECTION = re.compile(r"\s*(?:\[[^\]]+\]|[^,;\t|]+:)[\s,;]*$")

@@ -134,6 +134,8 @@ class Heading:
         beyond = [sum(map(bool, row[self.filled :])) for row in (upper, lower)]
         if (any(lower[1:]) and not any(upper[1:])) or beyond[0] > beyond[1] + 1:
             return True
+        if not upper[0] or (self.filled > 2 and all(map(_UNIT.fullmatch, lower[1 : self.filled]))):
+            return False  # the time's name may stand in the row of units
         # A pattern such as yyyy-mm-dd may be the unit of a time that has an unknown name.
         words = [
             "" if re.search(r"[-/.:]", name) and _UNIT.fullmatch(name) else name for name in lower
@@ -147,7 +149,7 @@ class Heading:
         given = [name for name in lower if name]
         units, own = (sum(bool(_UNIT.fullmatch(name)) for name in row) for row in (given, upper))
         distinct = all(upper[: len(lower)]) and len(set(upper)) == len(upper)
-        if self._name_time(upper) and (distinct or not self._name_time(lower)):
+        if self.filled > 1 and self._name_time(upper) and (distinct or not self._name_time(lower)):
             return True
         if len(set(given[1:])) == 1 < len(given) - 1:  # a property that all series share
             return all(upper[1:]) and len(set(upper)) == len(upper) and not self._name_time(lower)
