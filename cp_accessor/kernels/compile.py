@@ -84,7 +84,7 @@ class Kernel:
 
     @property
     def compiled(self) -> Any:
-        """Numba's dispatcher, or the Python function under ``NUMBA_DISABLE_JIT``."""
+        """numba's dispatcher, or the Python function under ``NUMBA_DISABLE_JIT``."""
         if self._compiled is None:
             from . import jit
 
