@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .tables.lines import Lines
+from .tables.numbers import AmbiguousMarkError
 
 
 @contextlib.contextmanager
@@ -38,7 +39,11 @@ def showing_line(lines: Lines) -> Iterator[None]:
         yield
     except ValueError as error:
         found = re.search(r"\bline (\d+)", str(error))
-        if found and 0 < int(found[1]) <= len(lines) and type(error) is ValueError:
+        if (
+            found
+            and 0 < int(found[1]) <= len(lines)
+            and type(error) in (ValueError, AmbiguousMarkError)
+        ):
             line = " ".join(lines[int(found[1]) - 1][:400].split())
             error.args = (f"{error} That line is {line[:70] + '...' * (len(line) > 70)!r}.",)
         raise

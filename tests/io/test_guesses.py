@@ -90,7 +90,7 @@ def test_a_refusal_shows_the_line_and_a_keyword_that_works(name, capsys):
     assert (str(frame.index[0])[: len(first)], len(frame)) == (first, count)
     assert main(["a.txt"]) == 2
     error = capsys.readouterr().err.splitlines()[-1]
-    flags = re.search(r"--\w[\w-]*( (?!for|to)('.*?'|[\w%/-]+))*", error)[0]
+    flags = re.search(r"--\w[\w-]*( (?!for|to|or )('.*?'|[\w%/-]+|\.(?= or)))*", error)[0]
     assert main(["a.txt", *shlex.split(flags)]) == 0, capsys.readouterr().err
 
 

@@ -47,9 +47,15 @@ def test_a_number_in_a_note_is_no_code(note, lowest):
     assert (frame.v.tolist(), said) == (values, "")
 
 
-@pytest.mark.parametrize("note", ["Missing value: 0", "0 = no data", "Gaps are marked as 0."])
+@pytest.mark.parametrize(
+    "note", ["Missing value: 0", "0 = no data", "missing_value = 0", "Gaps are marked as 0."]
+)
 def test_a_note_may_define_any_number_as_a_code(note):
     assert heard(f"# {note}", *annual([0, *RAIN]))[0].v.count() == 60
+
+
+def test_a_note_may_list_several_codes():
+    assert heard("Missing: -777 -888 -999", *annual([-777, -888, *RAIN]))[0].v.count() == 60
 
 
 def test_codes_that_a_legend_lists_are_blanked_only_where_they_lie_apart():

@@ -135,7 +135,7 @@ def test_a_monitor_with_the_earlier_units_of_a_summed_rate_resumes():
         sums[900:].assign_attrs(units="m").cp.monitor(resume=state)
 
 
-@pytest.mark.parametrize(("code", "every"), [(-1, 9), (9999, 9), (1e20, 2000)])
+@pytest.mark.parametrize(("code", "every"), [(-1, 9), (9999, 9), (1e20, 2000), (2147483647, 9)])
 @pytest.mark.parametrize("form", ["wide", "long", "grid"])
 def test_a_code_is_named_before_a_mean_hides_it(code, every, form):
     gappy = FLOW.mask(np.arange(len(DAYS))[:, None] % every == 5)

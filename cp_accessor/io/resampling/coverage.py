@@ -9,6 +9,7 @@ by every value that is missing, so its coverage is measured against the calendar
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,6 @@ class Periods:
     share: Array  # of its period that each row stands for
     opens: Array  # whether a row lies at the start of its period
     closes: Array
-
     step: float  # the usual time between two rows, in days
 
     @classmethod
@@ -149,9 +149,10 @@ def complete_values(totals: Array, rule: Rule) -> Array:
     return np.where(keep, value, np.nan)
 
 
-def code_warning(code: float, name: object) -> str:
+def code_warning(code: float, name: object, dtype: Any = float) -> str:
     """Word the warning of a value that may stand for a gap, and counts as covering its period."""
+    exact = str(np.array(code, dtype)[()]).removesuffix(".0")
     return (
-        f"The value {code:g} in {name!r} lies apart from the rest and looks like a missing-value "
-        f"code, but was resampled as data. To take it as missing, give na_values={code:.7g}."
+        f"The value {exact} in {name!r} lies apart from the rest and looks like a missing-value "
+        f"code, but was resampled as data. To take it as missing, give na_values={exact}."
     )

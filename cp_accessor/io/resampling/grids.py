@@ -66,7 +66,7 @@ def _warn_of_codes(call: str, name: Hashable, values: Array) -> None:
     columns = values.reshape(len(values), -1)
     extremes = np.array([np.fmin.reduce(columns), np.fmax.reduce(columns)], float)
     if found := find_code(extremes, lambda number: columns[:, number], alone=True):
-        Notes.once(call, code_warning(found[1], name))
+        Notes.once(call, code_warning(found[1], name, values.dtype))
 
 
 def _lazy_totals(values: Any, periods: Periods, inspect: Callable[[Array], None] | None) -> Any:

@@ -120,8 +120,12 @@ def _looks_like_data(line: str, form: RowForm) -> bool:
 
 def _is_other_row(line: str, form: RowForm) -> bool:
     """Tell a row of another table, whose numbers say nothing about this one, from a note."""
-    seen = Counter(map(kind, split(line, form.separator)[:50]))
-    return seen[DATUM] > 1 and 2 * seen[WORD] < seen[DATUM]
+    if COMMENT.match(line) or re.search(r"[^\W\d] ?[:=]", line):
+        return False
+    cells = split(line, form.separator)
+    seen = Counter(map(kind, cells[:50]))
+    alike = len(cells) == form.width and form.is_row(line)
+    return seen[DATUM] > 1 and (alike or 2 * seen[WORD] < seen[DATUM])
 
 
 def _tell_left_out(lines: Lines, form: RowForm, numbers: Iterable[int], least: int = 1) -> None:

@@ -29,7 +29,7 @@ _BY_SIGN = re.compile(rf"{_GAP}.{{0,80}}\bnegative\b|\bnegative\b.{{0,60}}{_GAP}
 _DEFINED = re.compile(
     rf"{_GAP}.{{0,20}}\b(?:value|code|indicator|marker|marked|coded|denoted|indicated|shown|given"
     rf"|represented|written|set)\b(?:[\s:='\"]|is|as|by|with|to|an?)*+({_CODE})(?! ?\w)"
-    rf"|(?:fill|no.?data)[ _]?value[\s:=]*({_CODE})"
+    rf"|(?:(?:fill|no.?data|missing)[ _]?value|fehl(?:wert|kennung))[\s:=]*({_CODE})"
     rf"|({_CODE})['\"]? ?(?:=|:|marks|means|denotes|indicates|represents|stands for)"
     rf"(?:{_LINK})?{_GAP}",
     re.I,

@@ -95,7 +95,7 @@ def decimal_mark(columns: Cells, separator: str, remarks: Iterable[str] = ()) ->
             return "."
         raise AmbiguousMarkError(
             f"{doubt} is ambiguous: the mark may separate thousands. Give decimal='.' or "
-            "decimal=','"
+            "decimal=','."
         )
     return next(iter(proof), default)
 
