@@ -15,7 +15,8 @@ from cp_accessor.inference.calibrations import table_for
 from cp_accessor.inference.plan import Plan, plan_for
 from cp_accessor.inference.settings import Settings
 from cp_accessor.methods.registry import built_in
-from cp_accessor.model import evidence, shapes
+from cp_accessor.model.noise import SIMULATED_NOISES
+from cp_accessor.model.pvalues import table_of_change, table_of_jump
 from cp_accessor.nulls import store
 from cp_accessor.nulls.simulation import Effort, NodeSpec, simulate
 from cp_accessor.nulls.table import seasonal_lengths
@@ -85,12 +86,12 @@ def build(plan: Plan) -> None:
 
 def build_model(names: list[str]) -> None:
     """Simulate and write the tables of the evidence for a change, and for a jump."""
-    tables = [evidence.table_of(c, sloped) for sloped in (False, True) for c in evidence.NULLS]
-    for table in tables + [shapes.table_of(c) for c in ("ar1", "red")]:
+    tables = [table_of_change(c, line) for line in (False, True) for c in SIMULATED_NOISES]
+    for table in tables + [table_of_jump(c) for c in ("ar1", "red")]:
         if "model" in names or table.null.key.split("(")[0] in names:
             started, nodes = time.perf_counter(), {}
             # The usual question gets the most, as corrections read its far tail.
-            usual = table is evidence.table_of("ar1", False)
+            usual = table is table_of_change("ar1", False)
             null = replace(table.null, cost=1 if usual else 3 if table.calibration == "ar1" else 6)
             for spec in (NodeSpec(table.calibration, n, 0) for n in MODEL_LENGTHS):
                 nodes[spec] = simulate(null, spec, MODEL, available_threads())

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 import cp_accessor
+from cp_accessor.kernels.compile import running
 
 Array = NDArray[Any]
 
@@ -115,4 +116,5 @@ def run_parts(*parts: Callable[[], None]) -> None:
     for part in parts:
         if part.__name__ in named or not named:
             rng.bit_generator.state = _START  # a part gives the same figures alone
-            part()
+            with running(compiled=True):
+                part()

@@ -10,9 +10,9 @@ from common import Array, after, ar1, gappy, publish, rng, run_parts, seconds, s
 from records import controls
 from scipy.interpolate import PchipInterpolator
 
-from cp_accessor.model.evidence import Evidence
-from cp_accessor.model.record import Record
-from cp_accessor.model.screen import GUARD, SEARCH, Unrest
+from cp_accessor.model.fit import Fit
+from cp_accessor.model.pvalues import pvalue_of_change
+from cp_accessor.model.screen import FOR_GUARD, FOR_SEARCH, MultiscaleScan
 from cp_accessor.series.batch import Batch
 
 
@@ -70,10 +70,14 @@ def screen() -> None:
             [shape * size for shape, size in zip(shapes(n).values(), sizes, strict=True)]
         )
         batch = Batch.of(changed + ar1(*changed.shape, 0.3))
-        several = Evidence.of(Record.of(batch), ("ar1",))
-        sure = (several.pvalues("ar1") < 0.001) & several.several
-        white = Unrest.of(Batch.of(ar1(n, 4000, 0)))
-        passing = white.above(SEARCH), white.above(GUARD), Unrest.of(batch).above(GUARD)[sure]
+        fit = Fit.of(batch)
+        sure = (pvalue_of_change(fit) < 0.001) & fit.evidence.is_complex
+        white = MultiscaleScan.of(Batch.of(ar1(n, 4000, 0)))
+        passing = (
+            white.passes(FOR_SEARCH),
+            white.passes(FOR_GUARD),
+            MultiscaleScan.of(batch).passes(FOR_GUARD)[sure],
+        )
         rows.append([f"{n:,} values", *(100 * float(each.mean()) for each in passing)])
     header = ["White noise searched", "White noise guarded", "Several changes, p < 0.001, guarded"]
     publish("model-screen", ["%", *header], rows)

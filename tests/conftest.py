@@ -5,7 +5,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-import cp_accessor  # noqa: F401
+from cp_accessor.kernels.compile import running
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -13,6 +13,16 @@ settings.load_profile("seeded")
 
 _cache = tempfile.TemporaryDirectory(prefix="cp-accessor-tests-")
 os.environ["CP_ACCESSOR_CACHE"] = _cache.name  # never the user's own
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _compiled():
+    """Keep a result's last bits from depending on the tests before it.
+
+    tests/kernels holds the kernels' plain Python equal to their compiled code.
+    """
+    with running(compiled=True):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,9 @@
 """Seeded series, and the real data where it is present."""
 
+import os
+import subprocess
+import sys
+import textwrap
 from pathlib import Path
 
 import dask
@@ -52,6 +56,18 @@ def grid(n=60, seed=0, freq="YS", calendar="standard"):
     time = xr.date_range("1950-01-01", periods=n, freq=freq, calendar=calendar)
     coords = {"time": time, "lat": np.arange(4.0), "lon": np.arange(5.0)}
     return xr.DataArray(values, coords, name="tas", attrs={"units": "K"})
+
+
+def python(code, **environment):
+    """Run code in a new process, which must succeed."""
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 def never_compute():

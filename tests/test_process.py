@@ -1,36 +1,20 @@
-"""What needs a process of its own: imports, caches, threading layers, signals and terminals."""
+"""What needs a process of its own: imports, signals and terminals."""
 
-import errno
-import itertools
 import os
 import signal
 import subprocess
 import sys
 import textwrap
 
-import numba
 import pandas as pd
 import pytest
-from numba.core import caching
-from samples import noise
+from samples import noise, python
 
 from cp_accessor import run_test
-from cp_accessor.kernels.compile import kernel
-
-
-def python(code, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(code)],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 def test_import_is_light_and_dask_frames_get_the_accessor_in_either_order():
-    heavy = "{'numba', 'dask.dataframe', 'matplotlib', 'scipy.stats'}"
+    heavy = "{'numba', 'dask.dataframe', 'matplotlib', 'scipy.special', 'scipy.stats'}"
     late = (
         f"import sys, cp_accessor; print({heavy} & set(sys.modules)); import dask.dataframe as dd"
     )
@@ -40,48 +24,6 @@ def test_import_is_light_and_dask_frames_get_the_accessor_in_either_order():
         "True",
         "True",
     ]
-
-
-def test_dask_threads_under_the_workqueue_layer_without_a_writable_cache():
-    code = """
-        import numba.core.caching as caching
-
-        def unwritable(self):
-            raise PermissionError
-
-        caching._CacheLocator.ensure_cache_path = unwritable
-        import dask, dask.array as da, cp_accessor
-        from cp_accessor.kernels.pack import fill_tiles
-
-        values = da.random.default_rng(0).normal(size=(50, 4000), chunks=(20, 100))
-        result = cp_accessor.run_test(values, "shao_zhang")
-        status = result.status.max().compute(scheduler="threads", num_workers=8)
-        print(status, fill_tiles.stats.cache_path)
-    """
-    done = python(code, NUMBA_THREADING_LAYER="workqueue", CP_ACCESSOR_CACHE=os.devnull)
-    assert done.stdout.split() == ["0", "None"]
-
-
-def test_a_damaged_or_unwritable_compile_cache_only_costs_a_compilation(tmp_path, monkeypatch):
-    def compiled():
-        def double(x):
-            return 2 * x
-
-        return kernel(double)
-
-    def full_disk(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert compiled()(1) == 2
-    for pattern, content in itertools.product(("*.nbi", "*.nbc"), (b"", b"not a pickle")):
-        (file,) = tmp_path.rglob(pattern)
-        file.write_bytes(content)
-        assert compiled()(2) == 4
-        again = compiled()
-        assert again(3) == 6 and again.stats.cache_hits
-    monkeypatch.setattr(caching.IndexDataCacheFile, "save", full_disk)
-    assert compiled()(0.5) == 1
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends SIGINT")

@@ -13,7 +13,7 @@ from ..io.paths import find_paths
 from ..io.resampling import HOWS
 from ..methods.registry import built_in
 from ..methods.trend_lines import LINES
-from ..model.problems import KINDS
+from ..model.kinds import KINDS
 
 #: Flags that go to the accessor's method under the same name.
 ASKING = (
@@ -94,6 +94,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--plot", metavar="PNG", help="draw the series, a map or a panel: .png, .pdf or .svg")
     add("--overwrite", action="store_true", help="let -o and --plot replace any file but an input")
     add("--list-methods", action="store_true", help="list the tests and stop")
+    add("--compile", action="store_true", help="compile ahead, for an image or a cluster, and stop")
     add("--version", action="version", version=f"cp-accessor {__version__}")
 
     switch: dict[str, Any] = {"action": "store_true", "default": None}
@@ -244,10 +245,12 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         if isinstance(values, list) and len(values) > 1 and _names_files(values[-1]):
             arguments.files = [values.pop()]  # a flag that takes a list has taken the file too
             break
+    if arguments.compile and arguments.files:
+        parser.error("--compile takes no FILE")
     if arguments.overwrite and arguments.output is None and arguments.plot is None:
         parser.error("--overwrite needs -o or --plot")
     if arguments.stations is not None and not arguments.homogenize:
         parser.error("--stations needs --homogenize")
-    if not arguments.files and not arguments.list_methods:
+    if not arguments.files and not (arguments.list_methods or arguments.compile):
         parser.error("name a FILE to test")
     return arguments

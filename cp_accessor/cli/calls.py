@@ -18,7 +18,7 @@ from ..containers.time.dates import typed_date
 from ..containers.xarray.conventions import with_station_names
 from ..containers.xarray.grids import find_dim, labels_of
 from ..io.joining.tables import keys_of, refuse_repeats
-from ..model.problems import KINDS
+from ..model.kinds import KINDS
 from ..networks.scales import KINDS as SCALES
 from .arguments import ASKING, option_names
 

@@ -29,6 +29,7 @@ from ..progress import watched
 from . import networks, recipes
 from .arguments import ASKING, READING, option_names, parse
 from .calls import Call, question_of
+from .compiling import compile_ahead
 from .figures import draw
 from .summary import summarise, what_was_read
 
@@ -126,6 +127,9 @@ def _write(
 
 def _run(argv: list[str] | None) -> None:
     arguments = parse(argv)
+    if arguments.compile:
+        print(compile_ahead(arguments.progress))
+        return
     if arguments.list_methods:
         for method in list_methods().itertuples():
             options = " ".join(f"--{name.replace('_', '-')}" for name in method.options)

@@ -11,8 +11,9 @@ import numpy as np
 from .._typing import Array
 from ..errors import ColumnError
 from ..methods.base import Scan
-from ..model.evidence import Evidence
-from ..model.record import Record
+from ..methods.guard import guard_pvalues
+from ..model.fit import Fit
+from ..model.pvalues import pvalue_of_change
 from ..nulls.bootstrap import ROUND, resampled_pvalues
 from ..nulls.simulation import TABLED, Effort, Null
 from ..nulls.store import Nodes
@@ -30,7 +31,7 @@ _RESAMPLED_VALUES = 2**19  # at a time
 class Calibration(Protocol):
     """One way to a p-value."""
 
-    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> Array:
+    def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
         """Give the p-values of the listed groups."""
 
     def nodes(self) -> Nodes:
@@ -43,6 +44,8 @@ def calibration_for(plan: Plan) -> Calibration:
         return Wild(plan, (plan.settings.n_resamples, plan.settings.seed))
     if plan.calibration == "red":
         return Red()
+    if plan.calibration == "guard":
+        return Guard()
     with np.errstate(all="ignore"):
         if plan.calibration == "asymptotic" and Law(plan).at(*np.full((2, 1), 100)) is not None:
             return Law(plan)
@@ -60,7 +63,7 @@ class _NothingAhead:
 class Own(_NothingAhead):
     """The p-value that the method worked out by itself."""
 
-    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> Array:
+    def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
         """Give the p-values of the listed groups."""
         assert scan.pvalue is not None
         return scan.pvalue[groups]
@@ -69,11 +72,19 @@ class Own(_NothingAhead):
 class Red(_NothingAhead):
     """The evidence for any change in red noise, whatever the statistic."""
 
-    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> Array:
+    def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
         """Give the p-values of the listed groups."""
         if not len(groups):
             return np.empty(0)
-        return Evidence.of(Record.of(batch.select(groups)), ("red",)).pvalues("red")
+        return pvalue_of_change(fit.take(groups).under("red"))
+
+
+class Guard(_NothingAhead):
+    """The evidence for any change, as the default test's second look."""
+
+    def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
+        """Give the p-values of the listed groups."""
+        return guard_pvalues(fit.take(groups))
 
 
 @dataclass(frozen=True)
@@ -87,7 +98,7 @@ class Law(_NothingAhead):
         law = self.plan.method.null.law
         return None if law is None else law(statistic, n, self.plan.dimension, self.plan.options)
 
-    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> Array:
+    def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
         """Give the p-values of the listed groups."""
         return np.asarray(self.at(scan.statistic[groups], batch.n[groups]))
 
@@ -99,7 +110,7 @@ class Tabled:
     plan: Plan
     table: Table
 
-    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> Array:
+    def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
         """Give the p-values of the listed groups."""
         n = batch.n[groups]
         if self.table.calibration == "iid":
@@ -168,9 +179,9 @@ class Wild(_NothingAhead):
     resampling: tuple[int, int]  # the most draws, and the seed
     tail: bool = False
 
-    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> Array:
+    def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
         """Give the p-values of the listed groups."""
-        length, members = batch.tiles.shape[1], batch.members
+        length, members = batch.length, batch.members
         phi = np.zeros(batch.size)
         if self.plan.calibration == "wild_ar1":
             phi = np.clip(debiased(batch.levels.lag1, batch.n), -0.98, 0.98)

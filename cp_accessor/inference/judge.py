@@ -9,7 +9,8 @@ import numpy as np
 
 from .._typing import Array
 from ..methods.base import Referral, Scan, Verdict
-from ..model.evidence import SMALLEST_P
+from ..model.fit import Fit
+from ..model.pvalues import SMALLEST_P
 from ..nulls.laws import any_of
 from ..nulls.store import Nodes
 from ..series.batch import Batch
@@ -43,13 +44,15 @@ class _Look:
             return cls(referral, plan, calibration_for(plan))
         return cls(referral, plan, Wild(plan, referral.resampling, tail=True))
 
-    def __call__(self, batch: Batch, scan: Scan, groups: Array) -> tuple[Scan | None, Array]:
+    def __call__(
+        self, batch: Batch, fit: Fit, scan: Scan, groups: Array
+    ) -> tuple[Scan | None, Array]:
         """Give the scan of these groups, if it is a new one, and their p-values."""
         if self.referral.method is None:
-            return None, self.calibration(batch, scan, groups)
+            return None, self.calibration(batch, fit, scan, groups)
         part = batch.select(groups)
         scan = self.plan.scan(part)
-        return scan, self.calibration(part, scan, np.arange(len(groups)))
+        return scan, self.calibration(part, fit.take(groups), scan, np.arange(len(groups)))
 
 
 def _put(values: Array, where: Array, new: Array | float) -> Array:
@@ -73,7 +76,7 @@ class Judge:
         return {key: node for each in every for key, node in each.nodes().items()}
 
     def __call__(
-        self, batch: Batch, scan: Scan, tested: Array, postponed: list[int] | None = None
+        self, batch: Batch, fit: Fit, scan: Scan, tested: Array, postponed: list[int] | None = None
     ) -> Verdict:
         """Judge the tested groups. One whose statistic was replaced gets no other null for it.
 
@@ -82,9 +85,9 @@ class Judge:
         own = scan.pvalue is not None
         name = "own" if own and self.plan.method.foreign else self.plan.calibration
         p, groups = np.full(batch.groups, np.nan), np.flatnonzero(tested)
-        p[groups] = (Own() if own else self.calibration)(batch, scan, groups)
+        p[groups] = (Own() if own else self.calibration)(batch, fit, scan, groups)
         verdict = Verdict(
-            scan.statistic, p, tested * np.int8(CALIBRATIONS.index(name)), scan.extras
+            scan.statistic, p, tested * np.int8(CALIBRATIONS.index(name)), scan.extras, fit
         )
         unchanged = tested
         for look in self.looks:
@@ -100,7 +103,9 @@ class Judge:
                 verdict = rest
                 tested, unchanged = _put(tested, groups, False), _put(unchanged, groups, False)
             elif len(groups):
-                verdict = _amended(verdict, referral, share, groups, *look(batch, scan, groups))
+                verdict = _amended(
+                    verdict, referral, share, groups, *look(batch, fit, scan, groups)
+                )
                 unchanged = _put(unchanged, groups, not referral.stands_in)
         return replace(verdict, pvalue=np.clip(verdict.pvalue, SMALLEST_P, 1.0))
 
@@ -126,4 +131,4 @@ def _amended(
         smaller = p < verdict.pvalue[groups]
         groups, p = groups[smaller], p[smaller]
     codes = _put(verdict.calibration, groups, CALIBRATIONS.index(referral.code))
-    return Verdict(statistic, _put(verdict.pvalue, groups, p), codes, findings)
+    return Verdict(statistic, _put(verdict.pvalue, groups, p), codes, findings, verdict.fit)

@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import UnknownOptionError, unknown
 from ..methods.base import Method, Options, Scan
 from ..methods.registry import every_method, find
+from ..model.intervals import Confidence
 from ..series.batch import Batch, Purpose
 from ..series.prepare import Recipe
 from .settings import SHARED, Settings
@@ -116,6 +117,15 @@ class Plan:
             settings.log,
             self.method.needs.vectors,
         )
+
+    @property
+    def confidence(self) -> Confidence | None:
+        """What intervals are to hold, if any are wanted, in the noise of the calibration."""
+        if self.settings.ci is None:
+            return None
+        if self.calibration in ("iid", "asymptotic", "wild"):
+            return Confidence(self.settings.ci, "iid")
+        return Confidence(self.settings.ci, "red" if self.calibration == "red" else "ar1")
 
     def purpose(self, curve: bool = False) -> Purpose:
         """Say what the user's series are scanned for."""

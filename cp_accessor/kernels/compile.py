@@ -55,7 +55,9 @@ def all_pairs(*args: Any) -> float:
 class Kernel:
     """A function of arrays and numbers that Python calls. See `kernel`."""
 
-    def __init__(self, function: Callable[..., Any], work: Callable[..., float], fastmath: Any):
+    def __init__(
+        self, function: Callable[..., Any], work: Callable[..., float], fastmath: Any
+    ) -> None:
         functools.update_wrapper(self, function)
         self.function, self._work, self._fastmath = function, work, fastmath
         self._compiled: Any = None
@@ -84,7 +86,7 @@ class Kernel:
 
     @property
     def compiled(self) -> Any:
-        """numba's dispatcher, or the Python function under ``NUMBA_DISABLE_JIT``."""
+        """The dispatcher from numba, or the Python function under ``NUMBA_DISABLE_JIT``."""
         if self._compiled is None:
             from . import jit
 
@@ -131,8 +133,8 @@ def helper(
     """Mark a function that kernels call. It stays a plain function, and is compiled with them.
 
     One that allocates or returns an array must say that it ``makes_arrays``. The others then count
-    no references to their arrays, which can take longer than their work. A ``twin`` does the same with
-    numpy, and Python runs it in place of the loop.
+    no references to their arrays, which can take longer than their work. A ``twin`` does the same
+    with numpy, and Python runs it in place of the loop.
     """
     if function is None:
         return functools.partial(

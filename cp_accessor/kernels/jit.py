@@ -72,8 +72,9 @@ def cache_folder(compiled: Any) -> Path | None:
 
 def is_cached(compiled: Any) -> bool:
     """Tell whether an earlier process has left code for a dispatcher."""
-    folder = cache_folder(compiled)
-    return folder is not None and any(folder.glob(f"*.{compiled.py_func.__qualname__}-*.nbi"))
+    if (folder := cache_folder(compiled)) is None:
+        return False
+    return any(folder.glob(f"*.{compiled.py_func.__qualname__.split('.')[-1]}-*.nbi"))
 
 
 @cache

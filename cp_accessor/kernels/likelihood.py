@@ -61,7 +61,9 @@ def mixed_deviance(
 
 
 @kernel(reorder_sums=True)
-def loudness(before: Array, after: Array, roughness: Array, count: Array, out: Array) -> None:
+def roughness_where_moved(
+    before: Array, after: Array, roughness: Array, count: Array, out: Array
+) -> None:
     """Average the roughness, weighted by the square of what a fit moved between two residuals.
 
     The further rows of ``out`` get the same for the roughness within `NEAR` of each value; the

@@ -18,6 +18,8 @@ Sums = tuple[float, float, float, float, float]
 
 #: How two pieces join: at the last value before the split, not at all, or between the two values.
 BEND, JUMP, CROSSING = range(3)
+#: A price for jumps under which each change stays the jump or the bend that it is.
+KEEP_JOINTS = -1.0
 
 _FEW = 6  # up to so many changes, every drop is tried in full and all changes are refitted
 
@@ -100,16 +102,16 @@ def _fit(
 
 @helper
 def _move(
-    y: Array, t: Array, cuts: Array, joints: Array, i: int, sides: Array, margin: int, toll: float,
-    work: Array,
+    y: Array, t: Array, cuts: Array, joints: Array, i: int, sides: Array, margin: int,
+    penalty: float, work: Array,
 ) -> None:  # fmt: skip
-    """Put cut i where it fits best between its neighbours, as a jump if that gains ``toll``.
+    """Put cut i where it fits best between its neighbours, as a jump if that gains ``penalty``.
 
-    Two lines that cross between their pieces are a bend there (Hudson 1966). With a negative toll,
-    any other jump stays a jump, and a bend a bend.
+    Two lines that cross between their pieces are a bend there (Hudson 1966). With a negative
+    penalty, any other jump stays a jump, and a bend a bend.
     """
     start, stop = cuts[i - 1], cuts[i + 1]
-    price = toll if toll >= 0.0 else -1e-300 if joints[i] == JUMP else np.inf
+    price = penalty if penalty >= 0.0 else -1e-300 if joints[i] == JUMP else np.inf
     origin, sums = t[stop - 1], (sides[1, i + 1, 0], 0.0, 0.0, sides[1, i + 1, 1], 0.0)
     for k in range(stop - 1, start + margin - 1, -1):
         sums = _with(sums, t[k] - origin, y[k])
@@ -133,15 +135,17 @@ def _move(
 @helper
 def _refit(
     y: Array, t: Array, cuts: Array, joints: Array, changes: int, first: int, last: int,
-    sides: Array, margin: int, toll: float, work: Array,
+    sides: Array, margin: int, penalty: float, work: Array,
 ) -> float:  # fmt: skip
-    """Move the cuts from ``first`` to ``last`` in turn; give what is explained, less the tolls."""
+    """Move the cuts from ``first`` to ``last`` in turn; give the penalised gain."""
     _bearings(y, t, cuts, joints, changes, np.int64(-1), sides[1])
     worth = sides[0, 0, 0] = sides[0, 0, 1] = 0.0
     for i in range(1, changes + 2):
         if first <= i <= min(last, changes):
-            _move(y, t, cuts, joints, i, sides, margin, toll, work)
-        worth += _pass_on(y, t, cuts, joints, i, np.int64(1), sides[0]) - toll * (joints[i] == JUMP)
+            _move(y, t, cuts, joints, i, sides, margin, penalty, work)
+        worth += _pass_on(y, t, cuts, joints, i, np.int64(1), sides[0]) - penalty * (
+            joints[i] == JUMP
+        )
     return worth
 
 
@@ -179,7 +183,7 @@ def _load(splits: Array, parted: Array, changes: int, n: int, cuts: Array, joint
 
 
 @helper(reorder_sums=True)
-def _leftover(y: Array, fitted: Array) -> tuple[float, float]:
+def _lag_sums(y: Array, fitted: Array) -> tuple[float, float]:
     """Sum the residuals' squares and their lag-1 products."""
     squares, products = (y[0] - fitted[0]) ** 2, 0.0
     for k in range(len(y) - 1):
@@ -205,12 +209,13 @@ def straight_pieces(
 @kernel
 def descend_lines(
     rows: Array, times: Array, count: Array, margin: Array, top: Array, bottom: Array,
-    price: float, splits: Array, parted: Array, dropped: Array, leftover: Array,
+    price: float, splits: Array, parted: Array, dropped: Array, all_squares: Array,
+    all_products: Array,
 ) -> None:  # fmt: skip
     """Do for straight pieces what `partition.descend` does, from ``top`` down to ``bottom``.
 
-    A change is a jump where that lowers the sum of squares by ``price`` long-run variances;
-    with a negative price it keeps its kind.
+    A change is a jump where that lowers the sum of squares by ``price`` long-run variances,
+    unless the price is `KEEP_JOINTS`.
     """
     room, length = splits.shape[2] + 2, rows.shape[1]
     cuts, joints = np.zeros((3, room), np.int64), np.zeros((3, room), np.int64)  # now, tried, best
@@ -220,7 +225,7 @@ def descend_lines(
         if n == 0:
             continue
         y, t, gap = rows[j, :n], times[min(j, len(times) - 1), :n], margin[j]
-        rounding, toll = 1e-300, 0.0
+        rounding, penalty = 1e-300, 0.0
         for k in range(n):
             rounding += 1e-13 * y[k] ** 2
         _load(splits[j, top[j]], parted[j, top[j]], top[j], n, cuts[0], joints[0])
@@ -228,13 +233,12 @@ def descend_lines(
             sweeps, before = 2 if size <= _FEW or size == top[j] else 0, np.inf
             for sweep in range(sweeps + 1):
                 if sweep:
-                    _refit(y, t, cuts[0], joints[0], size, 0, size, sides, gap, toll, work)
+                    _refit(y, t, cuts[0], joints[0], size, 0, size, sides, gap, penalty, work)
                 _fit(y, t, cuts[0], joints[0], size, sides, fitted)
-                leftover[0, j, size], leftover[1, j, size] = squares, products = _leftover(
-                    y, fitted
-                )
+                squares, products = _lag_sums(y, fitted)
+                all_squares[j, size], all_products[j, size] = squares, products
                 phi = min(max(products / (squares + 1e-300), 0.0), 0.9)
-                toll = price * (squares / n * (1.0 + phi) / (1.0 - phi) + rounding)
+                penalty = price * (squares / n * (1.0 + phi) / (1.0 - phi) + rounding)
                 if squares == before:  # nothing moved
                     break
                 before = squares
@@ -247,7 +251,9 @@ def descend_lines(
                 first = last = _weakest(y, t, cuts[0], joints[0], size, sides)
             for i in range(first, last + 1):
                 _copy(cuts[0], joints[0], size, i, cuts[1], joints[1])
-                worth = _refit(y, t, cuts[1], joints[1], size - 1, i - 1, i, sides, gap, toll, work)
+                worth = _refit(
+                    y, t, cuts[1], joints[1], size - 1, i - 1, i, sides, gap, penalty, work
+                )
                 if i == first or worth > best + rounding:
                     best, dropped[j, size] = worth, i - 1
                     _copy(cuts[1], joints[1], size - 1, room, cuts[2], joints[2])

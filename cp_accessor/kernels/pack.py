@@ -116,6 +116,17 @@ def regroup_origin(origin: Array, gappy: Array, which: Array) -> tuple[Array, Ar
 
 
 @kernel
+def origin_rows(origin: Array, gappy: Array, count: Array, rows: Array) -> None:
+    """Write the position, gaps counted, of each series' valid values into a row, and then 0."""
+    for j in range(len(rows)):
+        source, row, lane, had_gaps = origin[j // WIDTH], rows[j], j % WIDTH, gappy[j // WIDTH]
+        for t in range(count[j]):
+            row[t] = source[t, lane] if had_gaps else t
+        for t in range(count[j], len(row)):
+            row[t] = 0
+
+
+@kernel
 def positions(origin: Array, gappy: Array, split: Array) -> Array:
     """Give the position, gaps counted, of each series' ``split``-th valid value; -1 stays."""
     out = split.copy()

@@ -220,12 +220,14 @@ def _lag_sums(y: Array, fitted: Array, start: int, stop: int) -> tuple[float, fl
 @kernel
 def descend(
     channels: Array, present: Array, regressors: Any, count: Array, margin: Array, rough: Array,
-    top: Array, splits: Array, dropped: Array, leftover: Array,
+    top: Array, splits: Array, dropped: Array, all_squares: Array, all_products: Array,
 ) -> None:  # fmt: skip
     """Refit the ``top`` splits, and fill in the models with fewer, down to none.
 
     Each gets its ``splits``, which of them is ``dropped`` next, and the sums of its residuals'
-    squares and lag-1 products. A change is as weak as its gain over the roughness on its two sides,
+    squares and lag-1 products.
+
+    A change is as weak as its gain over the roughness on its two sides,
     as in Welch's test; ``rough`` has the running sums of that.
     """
     width, _, length = channels.shape
@@ -244,8 +246,10 @@ def descend(
             for i in range(low + 1, high):
                 cuts[i], gain = _best_split(y, sums, x, cuts[i - 1], cuts[i + 1], margin[j], out)
                 a, at, z = cuts[i - 1], cuts[i], cuts[i + 1]
-                loud = (r[at] - r[a]) * (z - at) / (at - a) + (r[z] - r[at]) * (at - a) / (z - at)
-                strength[i] = gain / max(loud / (z - a), 1.0)
+                roughness = (r[at] - r[a]) * (z - at) / (at - a) + (r[z] - r[at]) * (at - a) / (
+                    z - at
+                )
+                strength[i] = gain / max(roughness / (z - a), 1.0)
             start, stop = cuts[low], min(cuts[high] + 1, n)
             for c in range(width):
                 own, known = channels[c, j], present[c, min(j, present.shape[1] - 1)]
@@ -254,7 +258,7 @@ def descend(
                     _fit(own, known, x, cuts[i], cuts[i + 1], fitted[c], b)
                 now = _lag_sums(own, fitted[c], start, stop)
                 squares, products = squares + now[0] - was[0], products + now[1] - was[1]
-            leftover[0, j, size], leftover[1, j, size], weakest = squares, products, 1
+            all_squares[j, size], all_products[j, size], weakest = squares, products, 1
             for i in range(1, size + 1):
                 splits[j, size, i - 1] = cuts[i]
                 weakest = i if strength[i] < strength[weakest] * (1.0 - 1e-12) else weakest

@@ -209,9 +209,9 @@ def fit_ramps(
     have not lowered that score, and ``best_size`` gets the size that had the lowest.
 
     ``persistence`` has the AR(1) coefficient of the fit, and the highest by which a residual is
-    judged. Like ``count``, it fills whole tiles. ``residuals`` and ``chosen`` have an entry for each
-    size from 0. If there is room for one ramp only, ``places`` gets the number that would do about
-    as well as the best.
+    judged. Like ``count``, it fills whole tiles. ``residuals`` and ``chosen`` have an entry for
+    each size from 0. If there is room for one ramp only, ``places`` gets the number that would do
+    about as well as the best.
     """
     most, held, length = len(residuals) - 1, len(fixed), rows.shape[1]
     work, norms = np.empty((5, length, WIDTH)), np.empty((len(penalties), WIDTH))

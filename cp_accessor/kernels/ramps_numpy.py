@@ -48,8 +48,8 @@ def best_ramp(
 ) -> Any:  # fmt: skip
     """Give the ramp of least cost, and that cost. ``costs``, unless empty, gets those of all.
 
-    A ramp costs the ``squares`` of the residual that it leaves, times ``1 + penalty / n``. One whose
-    norm is at most ``dependent`` is not taken. A later ramp must win by more than rounding.
+    A ramp costs the ``squares`` of the residual that it leaves, times ``1 + penalty / n``. One
+    whose norm is at most ``dependent`` is not taken. A later ramp must win by more than rounding.
     """
     size = len(spans)
     along, norms = _ramp_products(hinges, spans, m), norms[:size]

@@ -203,6 +203,8 @@ def _store(context: Any, builder: Any, kinds: Any, args: Any) -> Any:
 
 @_implements(lanes.prefetch, types.none, types.Array, types.Integer)
 def _prefetch(context: Any, builder: Any, kinds: Any, args: Any) -> Any:
+    if kinds[0].layout != "C":  # one long series, which the processor fetches ahead by itself
+        return context.get_dummy_value()
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
     call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     address = builder.bitcast(_run_of(context, builder, kinds, args), cgutils.voidptr_t)

@@ -14,6 +14,7 @@ from .._typing import Array
 from ..checks import Check
 from ..fields import Field
 from ..kernels.curves import peaks
+from ..model.fit import Fit
 from ..notes import Notes
 from ..nulls.noises import Family, ar1_family, independent
 from ..nulls.simulation import Effort
@@ -115,6 +116,7 @@ class Verdict:
     pvalue: Array  # NaN where untested
     calibration: Array  # codes
     findings: Mapping[str, Array]  # the extras of every scan, NaN for groups that it passed over
+    fit: Fit  # of the batch; only a second look at some series computes any part of it
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ import numpy as np
 
 from .._typing import Array
 from ..model.changes import Changes
-from ..model.kinds import Constant
-from ..model.path import penalties, weigh
+from ..model.outliers import spikes_around_levels
 from ..model.pieces import Pieces
 from ..model.record import Record
+from ..model.segments import Constant
+from ..model.staircase import gain_between, penalties_of
 from ..series.batch import Batch, Levels
 from ..series.design import levels_with_design
 from ..status import CALIBRATIONS
@@ -23,53 +24,52 @@ from .base import Scan, Verdict
 
 _OUTER = 20  # a date is near an end if the record holds so many stretches like the shorter side
 _STRONG = 16.0  # the variances that a stretch must explain to take the date from a real change
-_LONE = 49.0  # a level of one or two values that is seven deviations out is a spike
 _SUSPECT = 0.25  # a p-value up to which a date is worth mending
+
+
+def _margin(n: Array) -> Array:
+    """Count the values at each end among which a date is doubtful."""
+    return np.maximum(-(-n // _OUTER), 3)
+
+
+def _is_at_end(batch: Batch, scan: Scan) -> Array:
+    """Mark the series whose date a strong stretch at an end has taken, against the test's peak."""
+    levels, n, margin = batch.levels, batch.n, _margin(batch.n)
+    is_outer = np.minimum(levels.split, n - levels.split) < margin
+    disagrees = np.abs(scan.extras["peak"] - levels.split) >= margin / 3
+    return is_outer & disagrees & (levels.gain(n) > _STRONG * levels.variance)
+
+
+def doubtful_dates(batch: Batch, scan: Scan, verdict: Verdict) -> Array:
+    """List the series whose date a spike or an end may have taken."""
+    has_spike, spike_is_level = spikes_around_levels(batch.levels, batch.n)
+    is_misled = (has_spike | _is_at_end(batch, scan)) & (verdict.pvalue <= _SUSPECT)
+    return np.flatnonzero((is_misled | spike_is_level) & ~np.isnan(verdict.pvalue))
+
+
+def dated_levels(batch: Batch, scan: Scan, verdict: Verdict) -> Levels:
+    """Give the levels, with the doubtful dates found again in the winsorised record."""
+    if not len(series := doubtful_dates(batch, scan, verdict)):
+        return batch.levels
+    record = verdict.fit.take(series).record
+    anywhere, gain = _best_step(record, np.full_like(record.n, 2))
+    inner, inner_gain = _best_step(record, np.minimum(_margin(record.n), record.n // 2))
+    by_guard = verdict.calibration[series] == CALIBRATIONS.index("guard")
+    may_be_outer = by_guard | ~_is_at_end(batch, scan)[series]
+    split = np.where((gain > inner_gain) & may_be_outer, anywhere, inner)
+    levels = levels_with_design(batch.select(series), split)
+    robust = Pieces.of(Constant(replace(record, values=record.winsorised)), Changes.one_at(split))
+    plain = levels.before, levels.after
+    before, after = np.where(record.has_wild_values, robust.means[:, :2].T, plain)
+    return batch.levels.amended(series, replace(levels, before=before, after=after))
 
 
 def _best_step(record: Record, margin: Array) -> tuple[Array, Array]:
     """Give the least-squares split so far from the ends, and its penalised gain in the model."""
-    k, n, model = np.arange(1, record.clean.shape[1] + 1), record.n[:, None], Constant(record)
-    gains = np.cumsum(record.unchanged, axis=1) ** 2 / (k * (n - k))
-    split = np.where(np.minimum(k, n - k) >= margin[:, None], gains, -1).argmax(axis=1) + 1
-    step = Changes.at(split[:, None], np.ones_like(split))
-    left = record.unchanged - model.fit(record.unchanged, step)
-    penalty = penalties(record.n, step.splits[:, None], step.joints[:, None], n // n, False)
-    return split, weigh(record, record.unchanged, left, ("ar1",))[0][0] - penalty[:, 0]
-
-
-def _margin(n: Array) -> Array:
-    return np.maximum(-(-n // _OUTER), 3)
-
-
-def doubtful_dates(batch: Batch, scan: Scan, verdict: Verdict) -> tuple[Array, Array]:
-    """List the series whose date a spike or an end may have taken, and mark the second kind."""
-    levels, n = batch.levels, batch.n
-    margin, shorter = _margin(n), np.minimum(levels.split, n - levels.split)
-    at_end = (shorter < margin) & (levels.gain(n) > _STRONG * levels.variance)
-    at_end &= np.abs(scan.extras["peak"] - levels.split) >= margin / 3  # unless the test agrees
-    lone = (shorter < 3) * (levels.after - levels.before) ** 2  # fitted as a level of its own
-    bound = np.minimum(2 * np.log(n) + 20, 0.35 * n) * levels.variance  # seldom passed by Gaussians
-    spiky = (levels.farthest > bound) & (verdict.pvalue <= _SUSPECT) | (
-        lone > _LONE * levels.variance
-    )
-    doubtful = (spiky | at_end & (verdict.pvalue <= _SUSPECT)) & ~np.isnan(verdict.pvalue)
-    return np.flatnonzero(doubtful), at_end
-
-
-def dated_levels(batch: Batch, scan: Scan, verdict: Verdict) -> Levels:
-    """Give the levels, with the doubtful dates found again."""
-    levels, (which, at_end) = batch.levels, doubtful_dates(batch, scan, verdict)
-    if not len(which):
-        return levels
-    part = batch.select(which)
-    record, inner = Record.of(part), np.minimum(_margin(part.n), part.n // 2)
-    (anywhere, gain), (inside, rival) = (_best_step(record, m) for m in (0 * inner + 2, inner))
-    by_guard = verdict.calibration[which] == CALIBRATIONS.index("guard")
-    split = np.where((gain > rival) & (by_guard | ~at_end[which]), anywhere, inside)
-    own = levels_with_design(part, split)
-    robust = Pieces.of(
-        Constant(replace(record, values=record.clean)), Changes.at(split[:, None], part.n // part.n)
-    )
-    before, after = np.where(record.wild, robust.means[:, :2].T, (own.before, own.after))
-    return levels.amended(which, replace(own, before=before, after=after))
+    residuals, n = record.null_residuals, record.n[:, None]
+    k = np.arange(1, residuals.shape[1] + 1)
+    explained = np.cumsum(residuals, axis=1) ** 2 / (k * (n - k))
+    split = np.where(np.minimum(k, n - k) >= margin[:, None], explained, -1).argmax(axis=1) + 1
+    around_step = residuals - Constant(record).fit(residuals, Changes.one_at(split))
+    gain = gain_between(record, residuals, around_step, ("ar1",))[0]
+    return split, (gain - penalties_of(record.n, split[:, None, None], np.ones_like(n)))[:, 0]

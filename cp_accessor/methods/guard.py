@@ -9,35 +9,39 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from ..model.evidence import Evidence
-from ..model.record import Record
-from ..model.screen import GUARD, SEARCH, Unrest
-from ..model.shapes import Rivals, are_steps
+from ..model.fit import Fit
+from ..model.pvalues import pvalue_of_change
+from ..model.ramps import are_steps
+from ..model.screen import FOR_GUARD, FOR_SEARCH, MultiscaleScan
+from ..model.shape_odds import weigh_shapes
 from ..notes import Notes, Tally
 from ..series.batch import Batch
-from .base import Method, Referral, Scan, Verdict
+from .base import Referral, Verdict
 
-_SHARE = 1 / 8
+_SHARE = 1 / 8  # of alpha
 # AR(1) noise up to 0.5 passes log odds t about this many times exp(-t), at any length. The guard
-# reads no higher p-value: at its small share of alpha, allowing for slower noise would blind it.
-# Beyond a line, that would cost more false alarms than it is worth.
+# takes that as its p-value wherever the table's is higher. The table allows for slower noise, and
+# at an eighth of alpha that would leave the guard no power. Beyond a line, this rule would cost
+# more false alarms than it is worth.
 _MILD_TAIL = 0.2
 _PLAIN_STEP = 0.005  # a p-value that the guard need not lower, unless one step fits badly
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 3.0  # the log odds by which another shape must beat one step before we say so
 
 
-def _guard(batch: Batch) -> Scan:
-    evidence = Evidence.of(Record.of(batch), ("ar1",))
-    p = evidence.pvalues("ar1")
-    if not evidence.record.sloped:
-        p = np.fmin(p, _MILD_TAIL * np.exp(-evidence.every.odds[:, 0]))
-    return Scan(p, pvalue=p)
+def guard_pvalues(fit: Fit) -> Array:
+    """Give the p-value of the evidence in AR(1) noise, before it is held to its share of alpha."""
+    fit = fit.under("ar1")
+    p = pvalue_of_change(fit)
+    if fit.record.has_line:
+        return p
+    return np.fmin(p, _MILD_TAIL * np.exp(-fit.evidence.odds.total[:, 0]))
 
 
-def _screened(batch: Batch, verdict: Verdict) -> Array:
-    unrest = Unrest.of(batch)
-    return unrest.above(GUARD) & ((verdict.pvalue > _PLAIN_STEP) | (unrest.values < GUARD.values))
+def _needs_guard(batch: Batch, verdict: Verdict) -> Array:
+    scan = MultiscaleScan.of(batch)
+    step_fits_badly = scan.independent_values < FOR_GUARD.independent_values
+    return scan.passes(FOR_GUARD) & ((verdict.pvalue > _PLAIN_STEP) | step_fits_badly)
 
 
 def _share(n: Array) -> Array:
@@ -45,7 +49,7 @@ def _share(n: Array) -> Array:
     return np.clip(2 / np.maximum(n, 1), _SHARE, 0.5)
 
 
-REFERRAL = Referral("guard", _screened, "own", Method("guard", _guard), share=_share)
+REFERRAL = Referral("guard", _needs_guard, "guard", share=_share)
 
 _GRADUAL = Tally(
     "A line or a smooth curve fits clearly better than a step, in some or all of the series that "
@@ -60,19 +64,6 @@ _REPEATED = Tally(
 )
 
 
-def _misfits(batch: Batch) -> tuple[float, float]:
-    """Give the shares of some series that are clearly gradual, and that have several steps."""
-    levels, steps = batch.levels, np.arange(batch.tiles.shape[1])
-    fitted = np.where(steps < levels.split[:, None], levels.before[:, None], levels.after[:, None])
-    series = np.flatnonzero(Unrest.of(Batch.of_rows(batch.rows() - fitted, batch.n)).above(SEARCH))
-    if not len(series):
-        return 0.0, 0.0
-    rivals = Rivals.of(Record.of(batch.select(series), steps[:, None]), "ar1")
-    bar, gradual, abrupt = rivals.step.best + _CLEARLY, rivals.gradual.best, rivals.abrupt.best
-    several = (abrupt > np.maximum(bar, gradual)) & (are_steps(rivals.abrupt.ramps).sum(1) > 1)
-    return (~several & (gradual > bar)).sum() / batch.size, several.sum() / batch.size
-
-
 def notice_shapes(batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
     """Count the significant series that one step describes badly."""
     changed = np.flatnonzero(verdict.pvalue <= alpha)
@@ -80,6 +71,21 @@ def notice_shapes(batch: Batch, verdict: Verdict, alpha: float, notes: Notes) ->
     beyond_chance = len(changed) - min(2 * alpha, 0.5) * np.isfinite(verdict.pvalue).sum()
     shares = 0.0, 0.0
     if beyond_chance > 0:
-        shares = _misfits(batch.select(changed[:: -(-len(changed) // _SAMPLE)]))
+        sample = changed[:: -(-len(changed) // _SAMPLE)]
+        shares = _shares_of_misfits(batch.select(sample), verdict.fit.take(sample))
     for tally, share in zip((_GRADUAL, _REPEATED), shares, strict=True):
         notes.count(tally, share * beyond_chance, len(changed))
+
+
+def _shares_of_misfits(batch: Batch, fit: Fit) -> tuple[float, float]:
+    """Give the shares of some series that are clearly gradual, and that have several steps."""
+    levels, is_before = batch.levels, np.arange(batch.length) < batch.levels.split[:, None]
+    residuals = batch.rows() - np.where(is_before, levels.before[:, None], levels.after[:, None])
+    series = np.flatnonzero(MultiscaleScan.of_rows(residuals, batch.n).passes(FOR_SEARCH))
+    if not len(series):
+        return 0.0, 0.0
+    odds = weigh_shapes(fit.take(series).under("ar1"))
+    bar, n_steps = odds.step.best + _CLEARLY, are_steps(odds.abrupt.ramps).sum(axis=1)
+    is_repeated = (odds.abrupt.best > np.maximum(bar, odds.gradual.best)) & (n_steps > 1)
+    is_gradual = ~is_repeated & (odds.gradual.best > bar)
+    return is_gradual.sum() / batch.size, is_repeated.sum() / batch.size

@@ -13,69 +13,67 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from ..kernels.likelihood import block_means
-from ..model.noise import MOST_BLOCKS
+from ..model.blocks import MOST_BLOCKS, block_means, edges_for_joint_step
 from ..series.batch import Batch, Levels
 from ..series.design import levels_with_design
 from . import guard
 from .base import Method, NullModel, Options, Referral, Scan, Verdict
-
-_BLOCKS = 64
 
 _TRENDING = 0.2  # the share of a step that covariates may absorb before the plain null fails
 
 
 def covariates_trend(batch: Batch, _verdict: object = None) -> Array:
     """Tell the groups whose covariates can mimic a step."""
-    design, fit = batch.design, batch.fit
+    design, fit = batch.design, batch.joint_fit
     if design is None or fit is None or design.trend or len(design.covariates) == design.lags:
         return np.zeros(batch.groups, bool)
     return ((fit.absorbed > _TRENDING) & (batch.n > 0))[: batch.groups]
 
 
 def _joint_step(batch: Batch) -> Scan:
-    assert batch.fit is not None
+    assert batch.joint_fit is not None
     levels, n = batch.levels, batch.n
-    variance: Array = levels.long_run_variance * n / (n - batch.fit.terms - 1)
+    variance: Array = levels.long_run_variance * n / (n - batch.joint_fit.terms - 1)
     curve = None
     if batch.purpose.curve:
-        k = np.arange(1, batch.tiles.shape[1] + 1)
+        k = np.arange(1, batch.length + 1)
         inner = np.minimum(k, n[:, None] - k) >= np.maximum(2, 0.05 * n[:, None])
-        curve = np.where(inner, batch.curve_rows(batch.fit.gains) / variance[:, None], np.nan)
-    return Scan(batch.fit.gain / variance, curve=curve)
+        curve = np.where(inner, batch.curve_rows(batch.joint_fit.gains) / variance[:, None], np.nan)
+    return Scan(batch.joint_fit.gain / variance, curve=curve)
 
 
 def _joint_step_in_slow_noise(batch: Batch) -> Scan:
-    assert batch.fit is not None
+    assert batch.joint_fit is not None
     scan = _joint_step(batch)
     score, lag1 = scan.statistic, batch.levels.lag1
     if (long := batch.n > MOST_BLOCKS).any():
         variance, slow = _slow_noise(batch)
-        score, lag1 = np.where(long, batch.fit.gain / variance, score), np.where(long, slow, lag1)
+        score, lag1 = (
+            np.where(long, batch.joint_fit.gain / variance, score),
+            np.where(long, slow, lag1),
+        )
     return replace(scan, score=score, lag1=lag1)
 
 
 def _slow_noise(batch: Batch) -> tuple[Array, Array]:
     """Give the long-run variance and the lag 1 of the block means of the joint fit's residuals."""
-    assert batch.fit is not None
-    levels, n, size = batch.levels, batch.n, batch.size
-    edges, blocks = n[:, None] * np.arange(_BLOCKS + 1) // _BLOCKS, np.empty((size, _BLOCKS))
-    block_means(replace(batch, tiles=batch.fit.tiles).rows(), edges, blocks)
-    means = blocks.T.copy()
+    assert batch.joint_fit is not None
+    levels, n, edges = batch.levels, batch.n, edges_for_joint_step(batch.n)
+    means = block_means(replace(batch, tiles=batch.joint_fit.tiles).rows(), edges).T.copy()
     early = np.clip((levels.split - edges[:, :-1].T) / np.diff(edges).T, 0, 1)
     means -= early * levels.before + (1 - early) * levels.after
     # Row by row, so that a series' last bits do not depend on the size of its batch.
     squares = sum(row * row for row in means) * (levels.variance > 0)
     lag1 = sum(means[:-1] * means[1:]) / np.where(squares > 0, squares, np.inf)
-    spare = 1 - (batch.fit.terms + 1) / n
-    return squares * n / _BLOCKS**2 * (1 + lag1) / (1 - lag1) / spare, lag1
+    spare = 1 - (batch.joint_fit.terms + 1) / n
+    return squares * n / len(means) ** 2 * (1 + lag1) / (1 - lag1) / spare, lag1
 
 
 def searched_levels(batch: Batch, levels: Levels, where: Array | bool) -> Levels:
     """Move dates into the range that the statistic searches."""
-    if batch.fit is None:
+    if batch.joint_fit is None:
         return levels
-    split = batch.fit.inner_split
+    split = batch.joint_fit.inner_split
     which = np.flatnonzero(where & (levels.split != split) & (batch.n > 0))
     if not len(which):
         return levels

@@ -26,7 +26,7 @@ def squared_scan(batch: Batch, curves: bool) -> tuple[Array, Array]:
     """Give the sum, the peak and the peak's split of the squared ratios; in tiles, their curves."""
     out = np.empty((3, len(batch.count)))
     tiles = np.empty((2 if curves else 0, *batch.tiles.shape))
-    scratch = batch.scratch(batch.tiles.shape[1])
+    scratch = batch.scratch(batch.length)
     squared_ratios(batch.tiles, batch.count, batch.mean, batch.factor, out, tiles, scratch)
     return out[:, : batch.size], tiles
 
@@ -104,7 +104,7 @@ class _Plain(Method):
     def levels(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
         if scan.split is not None:
             return levels_with_design(batch, scan.split)
-        stood_in = batch.fit is not None and np.isin(verdict.calibration, _STAND_INS)
+        stood_in = batch.joint_fit is not None and np.isin(verdict.calibration, _STAND_INS)
         return searched_levels(batch, self.least_squares(batch, scan, verdict, alpha), stood_in)
 
     def least_squares(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
@@ -136,7 +136,7 @@ class _Guarded(_Plain):
         return dated_levels(batch, scan, verdict)
 
     def slow_to_date(self, batch: Batch, scan: Scan, verdict: Verdict) -> Array:
-        return doubtful_dates(batch, scan, verdict)[0]
+        return doubtful_dates(batch, scan, verdict)
 
     def notice(self, batch: Batch, verdict: Verdict, alpha: float, notes: Notes) -> None:
         guard.notice_shapes(batch, verdict, alpha, notes)

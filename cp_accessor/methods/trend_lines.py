@@ -152,7 +152,7 @@ class LeastSquares(Line):
     @property
     def tau(self) -> Array:  # noqa: D102
         batch, n = self.timed.batch, self.timed.count
-        if batch.design is not None or batch.tiles.shape[1] > _SHORT:
+        if batch.design is not None or batch.length > _SHORT:
             pairs = self._pairs(None)
             return pairs.score / pairs.number
         score = np.empty(len(batch.count))

@@ -1,128 +1,66 @@
-"""The evidence for any change: the one verdict that `test`, `classify` and `segment` share.
-
-The odds of all models against no change are a score. A table of that score on simulated noise,
-read at the persistence that the models leave, gives the p-value.
-"""
+"""The evidence for any change, which `test`, `classify` and `segment` share."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._typing import Array
-from ..nulls import noises
-from ..nulls.red import red_family
-from ..nulls.simulation import Null
-from ..nulls.table import Table
-from ..series.batch import SIMULATED, Batch
-from .noise import MOST_BLOCKS, highest_phi
-from .path import staircase
-from .ramps import ANY, HINGES, STEPS, Blocks, Support
-from .record import Record
-from .screen import SEARCH, Unrest
+from . import penalties
+from .odds import LogOdds
+from .per_series import PerSeries
+from .ramps import ALL_RAMPS
+from .screen import FOR_SEARCH, MultiscaleScan
 
-SHORTEST = 5
-SMALLEST_P = np.finfo(float).tiny
-# The critical odds stop rising at this distance, in Fisher's z, below the slowest noise. Beyond it
-# they would rise without bound, and hide a large change whose fit is less than perfect.
-_FLATTENED = 0.55
-_BEND = 5.0  # its penalty beyond a line, where slow noise bends more readily than it jumps
-_HINGE = -2.0  # a bend is the commonest shape of climate after these two, and pays less
-_SETTLED = 15.0  # log odds with a p-value of about 1e-8, which no further model need lower
+if TYPE_CHECKING:
+    from .fit import Fit
 
-NULLS: dict[str, noises.Family] = {
-    "iid": noises.independent,
-    "ar1": partial(noises.ar1_family, highest=highest_phi),
-    "red": red_family,
-}
+_DECISIVE = 15.0  # log odds with a p-value of about 1e-8, which no further candidate need lower
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """The support for any change of each series, or for one beyond a line if the record has it."""
+class Evidence(PerSeries):
+    """The odds of any change against none, or against a line if the record's null holds one."""
 
-    record: Record
-    calibrations: tuple[str, ...]
-    every: Support
-    several: Array  # whether the best model is more than a step, a line or a bend
-    stairs: Array  # its number of changes if it is on the solution path, and otherwise 0
-
-    @classmethod
-    def of(cls, record: Record, calibrations: tuple[str, ...]) -> Evidence:
-        """Weigh ever richer models, each where the simpler ones leave more than noise."""
-        sloped = record.sloped
-        blocks = Blocks.of(record, calibrations, record.time if sloped else None)
-        step = blocks.one(STEPS, False)
-        smooth = blocks.one(HINGES, False).charged(_BEND) if sloped else blocks.line()
-        every = step | smooth
-        marked, simple = blocks.restless(step.left, smooth.left), every.best.copy()
-        if len(series := np.flatnonzero(marked)):
-            part = blocks.take(series)
-            if not sloped:
-                every.add(series, part.one(HINGES, True).charged(_HINGE))
-                simple = every.best.copy()
-            for some, support in part.sums(ANY, False):
-                every.add(series[some], support)
-        unsettled, stairs = (every.odds < _SETTLED).any(axis=1), np.zeros(len(marked), np.int64)
-        if len(
-            long := np.flatnonzero(unsettled & record.averaged & ~marked)
-        ):  # blocks hide a spell
-            single = Batch.of_rows(record.unchanged[long], record.n[long])
-            marked[long] = Unrest.of(single).above(SEARCH)
-        if len(series := np.flatnonzero(unsettled & marked)):
-            support, changes = staircase(record.take(series), calibrations)
-            support.odds[every.odds[series] >= _SETTLED] = -np.inf
-            stairs[series] = changes.count * (support.best > every.best[series])
-            every.add(series, support)
-        return cls(record, calibrations, every, every.best > simple, stairs)
-
-    def take(self, series: Array) -> Evidence:
-        """Give that of some series, which are listed in rising order."""
-        parts = self.every.take(series), self.several[series], self.stairs[series]
-        return Evidence(self.record.take(series), self.calibrations, *parts)
-
-    def pvalues(self, calibration: str) -> Array:
-        """Give each series' p-value."""
-        column, every = self.calibrations.index(calibration), self.every
-        return pvalues(
-            self.record, calibration, every.odds[:, column], every.persistence[:, column]
-        )
+    odds: LogOdds
+    is_complex: Array  # whether the best candidate is more than a step, a line or a bend
+    n_stairs: Array  # its number of changes if it is the staircase, and otherwise 0
 
 
-def score_of(odds: Array) -> Array:
-    """Put log odds on the positive scale that tables fit their tails to."""
-    return np.logaddexp(0.0, odds)
+def weigh_any_change(fit: Fit) -> Evidence:
+    """Sum the odds of ever richer candidates, each where the simpler ones leave more than noise.
 
+    Every series gets a step and a line. Those that the screen marks get a bend and sums of ramps,
+    and then the staircase if they are still in doubt.
+    """
+    blocks, record = fit.blocks, fit.record
+    if record.has_line:
+        smooth, smooth_penalty = blocks.bend(on_line=False), penalties.BEND_AGAINST_LINE
+    else:
+        smooth, smooth_penalty = blocks.line(), 0.0
+    odds = blocks.weigh(fit.step) + blocks.weigh(smooth).penalised(smooth_penalty)
+    needs_search, best_simple = blocks.needs_search(fit.step, smooth), odds.best
 
-def length_of(record: Record) -> Array:
-    """Give the length of a series without covariates that has the same null."""
-    covariates = 0 if record.nuisance is None else len(record.nuisance.drivers) - record.sloped
-    return np.maximum(record.blocks - covariates, SHORTEST)
+    if len(searched := np.flatnonzero(needs_search)):
+        marked = blocks.take(searched)
+        if not record.has_line:
+            bend = marked.weigh(marked.bend()).penalised(penalties.BEND_AGAINST_CONSTANT)
+            odds = odds.added_at(searched, bend)
+            best_simple = odds.best
+        for series, of_sum in marked.weighed_sums(ALL_RAMPS, on_line=False):
+            odds = odds.added_at(searched[series], of_sum)
 
-
-def index_of(record: Record, persistence: Array) -> Array:
-    """Give the persistence at which a table is read."""
-    return np.minimum(persistence, np.arctanh(highest_phi(record.blocks)) - _FLATTENED)
-
-
-def pvalues(record: Record, calibration: str, odds: Array, persistence: Array) -> Array:
-    """Give the chance of such odds in a record without a change."""
-    table = table_of(calibration, record.sloped)
-    p = table.pvalues(score_of(odds), index_of(record, persistence), length_of(record))
-    return np.where(np.isnan(odds), 1.0, np.clip(p, SMALLEST_P, 1.0))
-
-
-def _simulated(calibration: str, sloped: bool, noise: Array, _period: int) -> tuple[Array, Array]:
-    record = Record.of(Batch.of(noise, purpose=SIMULATED), line=sloped)
-    every = Evidence.of(record, (calibration,)).every
-    return score_of(every.odds[:, 0]), index_of(record, every.persistence[:, 0])
-
-
-@cache
-def table_of(calibration: str, sloped: bool) -> Table:
-    """Give the null of the evidence. Its nodes ship with the package."""
-    key = f"{'beyond_line' if sloped else 'any_change'}({calibration})"
-    null = Null(key, partial(_simulated, calibration, sloped), NULLS, SHORTEST, MOST_BLOCKS)
-    return Table(null, calibration, coarse=True)
+    in_doubt, n_stairs = (odds.total < _DECISIVE).any(axis=1), np.zeros(len(fit), np.int64)
+    # A change shorter than one block vanishes in the block means, so scan the single values too.
+    if len(long := np.flatnonzero(in_doubt & record.is_long & ~needs_search)):
+        scan = MultiscaleScan.of_rows(record.null_residuals[long], record.n[long])
+        needs_search[long] = scan.passes(FOR_SEARCH)
+    if len(series := np.flatnonzero(in_doubt & needs_search)):
+        staircase = fit.take(series).staircase
+        # Under a noise that needed no staircase, the odds must not depend on the other noises.
+        total = np.where(odds.total[series] >= _DECISIVE, -np.inf, staircase.odds.total)
+        n_stairs[series] = staircase.changes.count * (staircase.odds.best > odds.best[series])
+        odds = odds.added_at(series, replace(staircase.odds, total=total))
+    return Evidence(odds, odds.best > best_simple, n_stairs)

@@ -1,114 +1,131 @@
-"""The noises that a record may have, and the likelihood of residuals under them."""
+"""The noises that a record may have, and the deviance of residuals under them.
+
+A deviance is -2 times a log likelihood, with the mean and the variance fitted. The calibration
+``"ar1"`` has three meanings, which give different numbers:
+
+- `deviances`: candidates are weighed at the best phi up to `highest_phi`, and red noise is a rival.
+- `SIMULATED_NOISES`: the tables of p-values hold for every phi up to `highest_phi`.
+- `NOISES_FOR_SIZES`: intervals and `trend` average over a grid of phi from -0.75 to 0.98.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 from ..kernels import likelihood
-from ..nulls.red import RED_NOISES, Noise, whitening
+from ..nulls.noises import Family, ar1_family, independent
+from ..nulls.red import RED_NOISES, Noise, red_family, whitening
+from .blocks import MOST_BLOCKS
 
-__all__ = ["FAMILIES", "Noise", "whitening"]
+_ROUNDING = 1e-14  # a sum of squares below this share of the record's is rounding
+_FEWEST_INDEPENDENT = 100 / 19  # values, as AR(1) 0.9 leaves in a century
+_FILTERS_SETTLE = 40  # values after which the whitening filters are within 0.01% of their limits
 
-#: A longer record is judged by at most so many block means, so that its slow noise counts.
-MOST_BLOCKS = 200
-#: A sum of squares below this share of the record's is rounding.
-ROUNDING = 1e-14
+# Under "ar1" red noise is a rival too. Its prior odds are 1 at so many blocks, and in proportion
+# to their number; beyond `_LONG_RECORD` values they also grow with the square of the length. That
+# costs AR(1) records about two points of power, and more than halves the false alarms on ten years
+# of weather.
+_EVEN_ODDS_AT, _LONG_RECORD = 40, 500
 
-#: For each calibration, the noises that likelihoods are averaged over, with their weights.
-FAMILIES: Mapping[str, Mapping[Noise, float]] = {
+
+def highest_phi(n: Array) -> Array:
+    """Bound the persistence of what counts as noise. Anything slower is a change.
+
+    AR(1) noise has n (1 - phi) / (1 + phi) independent values, and must keep about five.
+    """
+    return np.maximum((n - _FEWEST_INDEPENDENT) / (n + _FEWEST_INDEPENDENT), 0.3)
+
+
+#: For each calibration, the noises on which the tables of p-values are simulated.
+SIMULATED_NOISES: Mapping[str, Family] = {
+    "iid": independent,
+    "ar1": partial(ar1_family, highest=highest_phi),
+    "red": red_family,
+}
+
+#: For each calibration, the noises that the law of a size is averaged over, with their weights.
+NOISES_FOR_SIZES: Mapping[str, Mapping[Noise, float]] = {
     "iid": {Noise(0.0): 1.0},
     "ar1": {Noise(phi): 1 / 14 for phi in np.sin(np.linspace(-0.85, 1.37, 14)).tolist()},
     "red": RED_NOISES,
 }
 
-_FEWEST = 100 / 19  # independent values, as AR(1) 0.9 leaves in a century
-# Under "ar1" red noise is a rival too, at odds of the number of blocks over the first of these, and
-# more in a record longer than the second. That costs AR(1) records about two points of power, and
-# more than halves the false alarms on ten years of weather.
-_EVEN, _LONG = 40, 500
-_SETTLED = 40  # values after which the whitening filters are within 0.01% of their limits
-_ERROR = 2.7  # of a mean of Gaussian roughness, relative to it, times the root of its values
+
+class LagSums(NamedTuple):
+    """The sums over a centred row e that its AR(1) likelihood rests on."""
+
+    squares: Array  # of e[t]^2
+    products: Array  # of e[t] e[t - 1]
+    ends: Array  # e[first]^2 + e[last]^2
 
 
-def highest_phi(n: Array) -> Array:
-    """Bound the persistence of what counts as noise. Anything slower is a change."""
-    return np.maximum((n - _FEWEST) / (n + _FEWEST), 0.3)
-
-
-def lag_sums(rows: Array, n: Array) -> Array:
-    """Give each centred row's sums of squares, of lag-1 products, and of its two end squares."""
+def lag_sums(rows: Array, n: Array) -> LagSums:
+    """Centre the first ``n`` values of each row, and sum them up."""
     sums = np.empty((3, len(rows)))
     likelihood.lag_sums(rows, n, sums)
-    return sums
+    return LagSums(*sums)
 
 
-def rounding(rows: Array, n: Array) -> Array:
+def rounding_floor(rows: Array, n: Array) -> Array:
     """Give the sum of squares that is only rounding, in rows whose series had a range of 1."""
-    return ROUNDING * lag_sums(rows, n)[0] + 1e-26 * n
+    return _ROUNDING * lag_sums(rows, n).squares + 1e-26 * n
 
 
-def ar1_deviance(sums: Array, n: Array, floor: Array, highest: Array) -> Array:
-    """Give -2 log likelihood from `lag_sums`, at about the best persistence up to the highest."""
+def ar1_deviance(sums: LagSums, n: Array, floor: Array, highest: Array) -> Array:
+    """Give n log(S) - log(1 - phi^2), at about the best phi up to the highest.
+
+    S = (1 - phi^2) e[0]^2 + sum((e[t] - phi e[t - 1])^2) is the sum of the squared innovations. It
+    is kept above ``floor``, so that an exact fit has a finite deviance.
+    """
     squares, products, ends = sums
     phi = np.clip(products / (squares - ends / 2 + floor), -1.1 * highest, highest).clip(-0.99)
     innovations = squares * (1 + phi * phi) - 2 * phi * products - phi * phi * ends
     return n * np.log(innovations + floor) - np.log(1 - phi * phi)
 
 
+def red_deviance(rows: Array, n: Array, floor: Array) -> Array:
+    """Give -2 log of the restricted likelihood, averaged over the red noises.
+
+    With C a noise's correlations and e the residuals around their generalised least-squares mean,
+    that likelihood is (e' C^-1 e)^(-n / 2) / sqrt(det(C) 1' C^-1 1).
+    """
+    deviance = np.empty(len(n))
+    likelihood.mixed_deviance(rows, n, floor, *_red_filters(), deviance)
+    return deviance
+
+
 @cache
 def _red_filters() -> tuple[Array, Array, Array]:
+    """Give the tables that `likelihood.mixed_deviance` takes."""
     each = [whitening(noise, MOST_BLOCKS) for noise in RED_NOISES]
     taps, log_dets = (np.stack(part, axis=-1)[:MOST_BLOCKS] for part in zip(*each, strict=True))
-    taps[_SETTLED:] = taps[_SETTLED - 1]
-    ones = taps[:, :3].sum(axis=1)
+    taps[_FILTERS_SETTLE:] = taps[_FILTERS_SETTLE - 1]
+    whitened_ones = taps[:, :3].sum(axis=1)
     for t in range(1, MOST_BLOCKS):
-        ones[t] += taps[t, 3] * ones[t - 1]
-    squares = np.cumsum(ones**2, axis=0)
-    weights = np.log(list(RED_NOISES.values())) - (log_dets + np.log(squares)) / 2
-    return taps[:_SETTLED], np.array([ones, squares]), weights
+        whitened_ones[t] += taps[t, 3] * whitened_ones[t - 1]
+    squares = np.cumsum(whitened_ones**2, axis=0)
+    log_weights = np.log(list(RED_NOISES.values())) - (log_dets + np.log(squares)) / 2
+    return taps[:_FILTERS_SETTLE], np.array([whitened_ones, squares]), log_weights
 
 
 def deviances(
-    rows: Array, n: Array, floor: Array, calibrations: tuple[str, ...], length: Array
+    rows: Array, n: Array, floor: Array, calibrations: tuple[str, ...], n_values: Array
 ) -> tuple[Array, Array]:
-    """Give ``(calibration, series)`` deviances of at most `MOST_BLOCKS` residuals, and their lag 1.
+    """Give the ``(series, calibration)`` deviances of residuals, and their lag-1 autocorrelation.
 
-    The variance and the mean are fitted; ``floor`` is the sum of squares that is only rounding.
-    ``length`` counts the single values behind the rows.
+    A row holds at most `MOST_BLOCKS` residuals, which may be means of ``n_values`` in all. Under
+    "ar1" the likelihood is that of AR(1) noise, plus that of red noise times its prior odds.
     """
-    sums, red = lag_sums(rows, n), np.empty(len(n))
+    sums = lag_sums(rows, n)
     if calibrations == ("iid",):
-        return ar1_deviance(sums, n, floor, 0 * n)[None], 0.0 * n
-    likelihood.mixed_deviance(rows, n, floor, *_red_filters(), red)
-    fast = ar1_deviance(sums, n, floor, highest_phi(n))
-    each = {
-        "red": red,
-        "ar1": -2
-        * np.logaddexp(-fast / 2, np.log(n / _EVEN * np.maximum(length / _LONG, 1) ** 2) - red / 2),
-    }
-    return np.array([each[name] for name in calibrations]), sums[1] / (sums[0] + floor)
-
-
-def sandwiched(
-    gain: Array, before: Array, after: Array, roughness: Array, n: Array, floor: Array
-) -> Array:
-    """Judge a fall in deviance by the noise where the fit moved, as a sandwich variance does.
-
-    A wet spell, a cold winter or a loud stretch is rough, and a shifted stretch is not. So the
-    explained variance is divided by the local variance over the usual one. That ratio is noisy, and
-    is shrunk towards 1. Heavy tails raise it for a fit that rests on few values, as in Bernstein's
-    inequality.
-    """
-    local, nearby, values, overall, squared, left = out = np.empty((6, len(after)))
-    likelihood.loudness(before, after, roughness, n, out)
-    left, values = left + floor / n, np.maximum(values, 1)
-    usual = np.clip(overall, left, left * values)  # a fit of many values is no fit of spikes
-    excess, error = np.maximum(nearby / usual - 1, 1e-9), _ERROR**2 / (values + 2 * likelihood.NEAR)
-    loud = np.maximum(local / usual / (1 + _ERROR / np.sqrt(values)), 1 + excess - error / excess)
-    kurtosis = np.maximum(squared / np.maximum(overall, left) ** 2 - 1 - _ERROR**2, 0)
-    explained = np.expm1(np.minimum(gain / n, 700)) / (np.maximum(loud, 1) + 2 * kurtosis / values)
-    return np.where(gain > 0, n * np.log1p(explained), gain)
+        return ar1_deviance(sums, n, floor, np.zeros(len(n)))[:, None], np.zeros(len(n))
+    red, ar1 = red_deviance(rows, n, floor), ar1_deviance(sums, n, floor, highest_phi(n))
+    odds_of_red = n / _EVEN_ODDS_AT * np.maximum(n_values / _LONG_RECORD, 1) ** 2
+    by_name = {"red": red, "ar1": -2 * np.logaddexp(-ar1 / 2, np.log(odds_of_red) - red / 2)}
+    lag1 = sums.products / (sums.squares + floor)
+    return np.array([by_name[name] for name in calibrations]).T, lag1

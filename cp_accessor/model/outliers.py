@@ -1,4 +1,14 @@
-"""Make rows fit to be searched: outliers winsorised, outages marked, and their roughness known."""
+"""Find the values that the noise does not explain.
+
+The package has four rules for that, and they give different numbers. Two are here:
+
+- `winsorise`: the model's Hampel filter, against a running median.
+- `spikes_around_levels`: the default test's quick look, against its two levels. It only chooses the
+  series whose date is found again by the model.
+
+The monitor's rule (`monitoring.kernels`) is part of its stored format, and that of `homogenize`
+(`networks.noise`) judges a value against the station's neighbours.
+"""
 
 from __future__ import annotations
 
@@ -8,42 +18,40 @@ import numpy as np
 
 from .._typing import Array
 from ..kernels import outliers
-from .design import Nuisance
+from ..series.batch import Levels
+from .nuisance import Nuisance
 
 _ROUNDS = 12  # each leaves in the design's fit the share of a spike that its season had taken
 _CENSORED = 12.0  # standard deviations: a change that is always found
+_LONE_LEVEL = 7.0  # standard deviations beyond which a level of one or two values is a spike
 
 
-def roughness(rows: Array, n: Array) -> Array:
-    """Give each value's squared distance from the running median."""
-    out = np.zeros(rows.shape)
-    outliers.roughness(rows, n, out)
-    return out
-
-
-def _find(rows: Array, n: Array) -> tuple[Array, Array, Array]:
-    found = np.zeros(rows.shape), np.empty(len(n)), np.empty(len(n), bool)
-    outliers.find_outliers(rows, n, *found)
-    return found
-
-
-class Cleaned(NamedTuple):
+class Winsorised(NamedTuple):
     """The fields of a `Record` that rest on its outliers."""
 
     values: Array
-    clean: Array
+    winsorised: Array
     scale: Array
-    wild: Array
+    has_wild_values: Array
     roughness: Array
 
 
-def cleaned(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | None) -> Cleaned:
-    """Find the outliers, and take their pull out of the design's fit (Huber's algorithm).
+def roughness_of(rows: Array, n: Array) -> Array:
+    """Give each value's squared distance from the median of the five around it."""
+    roughness = np.zeros(rows.shape)
+    outliers.roughness(rows, n, roughness)
+    return roughness
 
-    They are judged around a ``signal`` that is too steep or too quick for a running median.
+
+def winsorise(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | None) -> Winsorised:
+    """Pull the outliers in, and take their pull out of the design's fit (Huber's algorithm).
+
+    A value is an outlier if it lies over 4 standard deviations from the running median. It is moved
+    back to 4, and from 8 on to the median itself. Outliers are judged around a ``signal``, if the
+    rows hold one that is too steep or too quick for a running median.
     """
     start = rows if signal is None else rows - signal
-    values, (excess, scale, wild) = start, _find(start, n)
+    values, (excess, scale, is_wild) = start, _hampel(start, n)
     if nuisance is not None:
         values, active = start.copy(), np.flatnonzero(excess.any(axis=1))
         for _ in range(_ROUNDS):
@@ -51,19 +59,45 @@ def cleaned(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | No
                 break
             refitted = start[active] + nuisance.take(active).fit(excess[active])
             moved, values[active] = np.abs(refitted - values[active]).max(axis=1), refitted
-            excess[active], scale[active], wild[active] = _find(refitted, n[active])
+            excess[active], scale[active], is_wild[active] = _hampel(refitted, n[active])
             active = active[moved > 2 * scale[active]]
-    clean, tailed = values - excess, np.flatnonzero(~wild & excess.any(axis=1))
-    # Winsorising leaves a wet spell flat, so the tail of a noise still counts as rough.
-    rough, raw = roughness(clean, n), roughness(values[tailed], n[tailed])
-    share = rough[tailed].sum(axis=1) / raw.sum(axis=1)
-    rough[tailed] = np.maximum(rough[tailed], raw * share[:, None])
-    # An outage is censored: what keeps it on its floor through all the noise lies well beyond.
+    winsorised = values - excess
+    # Winsorising leaves a wet spell flat, so the heavy tail of a noise must still count as rough.
+    roughness, tailed = roughness_of(winsorised, n), np.flatnonzero(~is_wild & excess.any(axis=1))
+    with_tail = roughness_of(values[tailed], n[tailed])
+    share = roughness[tailed].sum(axis=1) / with_tail.sum(axis=1)
+    roughness[tailed] = np.maximum(roughness[tailed], with_tail * share[:, None])
+    _deepen_outages(rows, n, roughness, winsorised)
+    if signal is not None:
+        values, winsorised = values + signal, winsorised + signal
+    return Winsorised(values, winsorised, scale, is_wild, roughness)
+
+
+def _hampel(rows: Array, n: Array) -> tuple[Array, Array, Array]:
+    """Give each outlier's excess, the noise's scale, and whether the outliers are wild."""
+    found = np.zeros(rows.shape), np.empty(len(n)), np.empty(len(n), bool)
+    outliers.find_outliers(rows, n, *found)
+    return found
+
+
+def _deepen_outages(rows: Array, n: Array, roughness: Array, winsorised: Array) -> None:
+    """Move a run that is stuck at a series' lowest or highest value further out, in place.
+
+    Such a run is censored. Whatever keeps it on its floor through all the noise lies well beyond.
+    """
     runs = np.zeros((len(n), 3), np.int64)
     outliers.find_outages(rows, n, runs)
     for j in np.flatnonzero(runs[:, 2]):
         first, stop, side = runs[j]
-        clean[j, first:stop] += side * _CENSORED * np.sqrt(rough[j].sum() / n[j])
-    if signal is not None:
-        values, clean = values + signal, clean + signal
-    return Cleaned(values, clean, scale, wild, rough)
+        winsorised[j, first:stop] += side * _CENSORED * np.sqrt(roughness[j].sum() / n[j])
+
+
+def spikes_around_levels(levels: Levels, n: Array) -> tuple[Array, Array]:
+    """Mark the series with a spike among the residuals, and those with one as a level of its own.
+
+    The largest of n squared Gaussian residuals seldom passes 2 log n + 20 variances.
+    """
+    bound = np.minimum(2 * np.log(n) + 20, 0.35 * n) * levels.variance
+    is_brief = np.minimum(levels.split, n - levels.split) < 3
+    is_far = (levels.after - levels.before) ** 2 > _LONE_LEVEL**2 * levels.variance
+    return levels.farthest > bound, is_brief & is_far

@@ -8,137 +8,114 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..kernels import likelihood
 from ..series.batch import Batch
-from .design import Nuisance, own, rows_of
-from .noise import MOST_BLOCKS
-from .outliers import cleaned
-
-
-def _edges(rows: Array, n: Array) -> Array | None:
-    """Lay out blocks, two of which meet at the sharpest jump: it would look like a short ramp.
-
-    The first and the last block take what is left over, from half a width to one and a half.
-    """
-    if n.max() <= MOST_BLOCKS:
-        return None
-    width, split = np.where(n > MOST_BLOCKS, -(-n // (MOST_BLOCKS - 1)), 1), np.empty_like(n)
-    likelihood.sharpest(rows, n, width, split)
-    shift = (split + width // 2) % width - width // 2
-    edges = shift[:, None] + width[:, None] * np.arange(MOST_BLOCKS + 1)
-    edges[:, 0] = 0
-    return np.where(edges < (n - (width - 1) // 2)[:, None], edges, n[:, None])
+from .blocks import MOST_BLOCKS, block_means, edges_for_model
+from .nuisance import Nuisance
+from .outliers import winsorise
+from .per_series import PerSeries
 
 
 @dataclass(frozen=True)
-class Record:
-    """Tested series in rows, in their batch's standard units, with zeros after their ends."""
+class Record(PerSeries):
+    """Tested series in rows, in their batch's standard units, with zeros after their ends.
 
-    n: Array
-    values: Array  # less the design
-    clean: Array  # the same with outliers winsorised
-    scale: Array  # the standard deviation of the noise, as neighbours show it
-    wild: Array  # whether the outliers are no part of the noise, and should not count in a size
-    roughness: Array  # each value's squared distance from the running median
-    edges: Array | None  # where each block starts, and then n; None if no series needs blocks
-    time: Array | None = None  # (series or 1, time)
-    left_out: Array | None = None  # of the values, by `trusted`
-    nuisance: Nuisance | None = None
+    Searches read `winsorised`, so that no outlier makes a change. Sizes are fitted to `values`.
+    """
+
+    n: Array  # valid values
+    values: Array  # (series, time): less the design, which is the season, trend and covariates
+    winsorised: Array  # the same with the outliers pulled in
+    scale: Array  # the standard deviation of the noise, as neighbouring values show it
+    has_wild_values: Array  # whether the outliers are too far out to be a tail of the noise
+    roughness: Array  # (series, time): each value's squared distance from the running median
+    edges: Array | None  # where each block starts, and then n; None if the rows are short
+    time: Array  # (series or 1, time)
+    nuisance: Nuisance | None = None  # the design, to be fitted again beside any changes
+    set_aside: Array | None = None  # what `without_wild_values` has taken from the values
 
     @classmethod
-    def of(cls, batch: Batch, elapsed: Array | None = None, line: bool = False) -> Record:
-        """Read a batch of tested series. ``line`` asks for changes beyond one, as a trend does."""
-        design, rows = batch.design, batch.rows()
-        if trend := design is not None and design.trend:
-            elapsed = design.regressors[0]  # type: ignore[union-attr]
-        if elapsed is None and line:
-            elapsed = np.arange(rows.shape[1])[:, None]
-        time = None if elapsed is None else np.array(rows_of(batch, elapsed), float, order="C")
-        nuisance = Nuisance.of(batch, time if line or trend else None)
-        steep = nuisance.fit(rows) if line and nuisance is not None else None
-        record = replace(cls.of_rows(rows, batch.n, nuisance, steep), time=time)
-        if steep is None:
-            return record
+    def of(cls, batch: Batch, *, beyond_line: bool = False) -> Record:
+        """Read a batch of tested series.
+
+        With ``beyond_line`` a straight line joins the nuisance terms, as it does under a trend, but
+        it is not taken out of the values.
+        """
+        rows = batch.rows()
+        time = batch.positions_in_rows if batch.elapsed is None else batch.in_rows(batch.elapsed)
+        time = np.array(time, float, order="C")
+        has_line = beyond_line or (batch.design is not None and batch.design.trend)
+        nuisance = Nuisance.of(batch, time if has_line else None)
+        if nuisance is None or not beyond_line:
+            return replace(cls.of_rows(rows, batch.n, nuisance), time=time)
+        record = replace(cls.of_rows(rows, batch.n, nuisance, nuisance.fit(rows)), time=time)
         # The line stays in the values, so the outliers' pull on it is not to be taken out.
-        pull, rest = record.values - rows, record.freed().nuisance
-        return record.less(pull if rest is None else pull - rest.fit(pull))
+        pull, others = record.values - rows, record.without_line().nuisance
+        return record.minus(pull if others is None else pull - others.fit(pull))
 
     @classmethod
     def of_rows(
         cls, rows: Array, n: Array, nuisance: Nuisance | None = None, signal: Array | None = None
     ) -> Record:
-        """Read rows from which the design has been taken; see `cleaned`."""
-        found = cleaned(rows, n, nuisance, signal)
-        return cls(n, *found, _edges(found.clean, n), nuisance=nuisance)
+        """Read evenly spaced rows from which the design has been taken; see `winsorise`."""
+        found = winsorise(rows, n, nuisance, signal)
+        edges, time = edges_for_model(found.winsorised, n), np.arange(rows.shape[1], dtype=float)
+        return cls(n, *found, edges, time[None], nuisance)
 
-    def around(self, signal: Array) -> Record:
-        """Judge outliers and noise again, around a fit."""
-        return replace(self, **cleaned(self.values, self.n, None, signal)._asdict())
+    def judged_around(self, signal: Array) -> Record:
+        """Judge the outliers and the noise again, around a fit."""
+        return replace(self, **winsorise(self.values, self.n, None, signal)._asdict())
 
-    def take(self, series: Array) -> Record:
-        """Give the record of some series, which are listed in rising order."""
-        if len(series) == len(self.n):
-            return self
-        names = "n", "values", "clean", "scale", "wild", "roughness", "edges", "time", "left_out"
-        arrays = {name: own(a, series) for name in names if (a := getattr(self, name)) is not None}
-        return replace(self, **arrays, nuisance=self.nuisance and self.nuisance.take(series))
-
-    def less(self, part: Array) -> Record:
+    def minus(self, part: Array) -> Record:
         """Take a further part of the design out of the values."""
-        return replace(self, values=self.values - part, clean=self.clean - part)
+        return replace(self, values=self.values - part, winsorised=self.winsorised - part)
 
-    def freed(self) -> Record:
-        """Give the record with its line no part of the design, for pieces that have their own."""
-        nuisance = self.nuisance
-        if nuisance is None or not nuisance.sloped:
+    def without_line(self) -> Record:
+        """Drop the line from the nuisance terms, for pieces that have slopes of their own."""
+        if self.nuisance is None or not self.nuisance.has_line:
             return self
-        return replace(self, nuisance=nuisance.first(nuisance.basis.shape[1] - 1))
+        return replace(self, nuisance=self.nuisance.without_line())
 
-    def trusted(self) -> Record:
-        """Give the record without the wild values, which should not count in a size."""
-        if not self.wild.any() or self.left_out is not None:
+    def without_wild_values(self) -> Record:
+        """Winsorise the values of those series whose outliers should not count in a size."""
+        if not self.has_wild_values.any() or self.set_aside is not None:
             return self
-        left_out = (self.values - self.clean) * self.wild[:, None]
-        return replace(self, values=self.values - left_out, left_out=left_out)
+        set_aside = (self.values - self.winsorised) * self.has_wild_values[:, None]
+        return replace(self, values=self.values - set_aside, set_aside=set_aside)
 
     @property
-    def sloped(self) -> bool:
+    def has_line(self) -> bool:
         """Whether a straight line counts as no change."""
-        return self.nuisance is not None and self.nuisance.sloped
+        return self.nuisance is not None and self.nuisance.has_line
 
     @property
-    def kept(self) -> Array:
+    def noise_share(self) -> Array:
         """The share of the noise that the fit of the season leaves."""
-        return np.ones(len(self.n)) if self.nuisance is None else self.nuisance.kept
+        return np.ones(len(self)) if self.nuisance is None else self.nuisance.noise_share
 
     @cached_property
-    def unchanged(self) -> Array:
-        """The residuals if nothing has changed."""
+    def null_residuals(self) -> Array:
+        """The winsorised residuals if nothing has changed."""
         if self.nuisance is not None:
-            return self.nuisance.residuals(self.clean)
-        centred = self.clean - (self.clean.sum(axis=1) / self.n)[:, None]
-        whole = self.n.min() == centred.shape[1]
-        return centred if whole else centred * (np.arange(centred.shape[1]) < self.n[:, None])
+            return self.nuisance.residuals(self.winsorised)
+        centred = self.winsorised - (self.winsorised.sum(axis=1) / self.n)[:, None]
+        is_full = self.n.min() == centred.shape[1]
+        return centred if is_full else centred * (np.arange(centred.shape[1]) < self.n[:, None])
 
     @property
-    def averaged(self) -> Array:
+    def is_long(self) -> Array:
         """Whether a series is so long that it is judged by block means."""
         return self.n > MOST_BLOCKS
 
     @cached_property
-    def blocks(self) -> Array:
-        """The number of blocks."""
+    def n_blocks(self) -> Array:
+        """The number of blocks. Each value of a short series is one."""
         return self.n if self.edges is None else (self.edges < self.n[:, None]).sum(axis=1)
 
     def in_blocks(self, rows: Array) -> Array:
         """Average ``(series or 1, time)`` values in each series' blocks."""
-        if self.edges is None:
-            return np.ascontiguousarray(rows)
-        means = np.empty((len(self.n), MOST_BLOCKS))
-        likelihood.block_means(np.ascontiguousarray(rows), self.edges, means)
-        return means
+        return np.ascontiguousarray(rows) if self.edges is None else block_means(rows, self.edges)
 
     def start_of(self, blocks: Array) -> Array:
         """Give the index of the first value in ``(series, any)`` blocks."""
-        blocks = np.clip(blocks, 0, self.blocks[:, None])
+        blocks = np.clip(blocks, 0, self.n_blocks[:, None])
         return blocks if self.edges is None else np.take_along_axis(self.edges, blocks, axis=1)

@@ -10,41 +10,53 @@ from .._typing import Array
 from ..kernels.screen import scan_windows
 from ..series.batch import Batch
 
+_PERSISTENT = 0.45  # a series with under this share of independent values has memory at all
 
-class Bar(NamedTuple):
-    """What a series must show to be looked at."""
 
-    scan: float  # a multiscale scan statistic above this,
-    values: float  # or fewer independent values than this, which cannot show that it is only noise
+class Threshold(NamedTuple):
+    """A series is looked at if it passes either of these."""
+
+    statistic: float  # a scan statistic above this
+    independent_values: float  # fewer than this cannot show that the series is only noise
 
 
 # White noise passes these about once in 10 series, and once in 150. The first lets through nearly
 # all that a search could find, the second nearly all with p < 0.001 (`benchmarks/model.py screen`).
-SEARCH, GUARD = Bar(10, 30), Bar(20, 30)
+FOR_SEARCH, FOR_GUARD = Threshold(10, 30), Threshold(20, 30)
 
 
-class Unrest(NamedTuple):
-    """How far windows of any width stray from AR(1) noise around two levels.
+class MultiscaleScan(NamedTuple):
+    """How far windows of any width stray from AR(1) noise.
 
-    A change of another shape passes for persistence there, so that counts too.
+    With z the standardised sum of a window, the statistic is the largest z^2 - 2 log(n / width).
+    If the windows of one width stray too much on average, the squared z-score of that stands in.
+
+    The noise is that around two levels, where a change of another shape passes for persistence. So
+    the number of independent values, n (1 - phi) / (1 + phi), is screened too.
     """
 
-    scan: Array
-    values: Array  # independent ones; infinite unless they are under half of all
+    statistic: Array
+    independent_values: Array  # infinite for a series with little memory
 
     @classmethod
-    def of(cls, batch: Batch) -> Unrest:
+    def of(cls, batch: Batch) -> MultiscaleScan:
         """Scan a batch."""
         levels, n, out = batch.levels, batch.n, np.empty((2, len(batch.count)))
         noise = np.ones(out.shape)
         noise[:, : batch.size] = levels.lag1, levels.variance / batch.factor[: batch.size] ** 2
-        tiles = batch.tiles if batch.fit is None else batch.fit.tiles
+        tiles = batch.tiles if batch.joint_fit is None else batch.joint_fit.tiles
         scan_windows(tiles, batch.count, batch.mean, noise, batch.scratch(tiles.shape[1] + 1), out)
-        window, excess = out[:, : batch.size]
+        of_one_window, of_one_width = out[:, : batch.size]
         share = (1 - levels.lag1) / (1 + levels.lag1)
-        scan = np.maximum(window - 2 * np.log(n), excess**2)
-        return cls(scan, np.where(share < 0.45, n * share, np.inf))
+        statistic = np.maximum(of_one_window - 2 * np.log(n), of_one_width**2)
+        return cls(statistic, np.where(share < _PERSISTENT, n * share, np.inf))
 
-    def above(self, bar: Bar) -> Array:
-        """Mark the series that pass a bar."""
-        return (self.scan > bar.scan) | (self.values < bar.values)
+    @classmethod
+    def of_rows(cls, rows: Array, n: Array) -> MultiscaleScan:
+        """Scan residuals or block means."""
+        return cls.of(Batch.of_rows(rows, n))
+
+    def passes(self, threshold: Threshold) -> Array:
+        """Mark the series that are worth a closer look."""
+        too_few = self.independent_values < threshold.independent_values
+        return (self.statistic > threshold.statistic) | too_few

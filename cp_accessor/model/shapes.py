@@ -1,236 +1,156 @@
-"""Which plain shape describes a change: a trend, a bend, a step, both, or several changes."""
+"""Name the shape of a change: a trend, a bend, a step, a step on a trend, or several changes."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from ..kernels import lines
-from ..nulls import noises
-from ..nulls.simulation import Null
-from ..nulls.table import Table
-from ..series.batch import SIMULATED, Batch
+from ..kernels.lines import BEND as BEND_JOINT
+from ..kernels.lines import JUMP
 from ..status import SHAPES
 from .changes import Changes
-from .evidence import NULLS, SHORTEST, SMALLEST_P, Evidence, index_of, length_of, score_of
-from .kinds import Constant, Linear, Parallel
-from .path import staircase
-from .pieces import BEND_SHARE, Pieces
-from .ramps import BOTH, END, HINGES, LINE_PENALTY, STEPS, Blocks, Support
+from .fit import Fit
+from .pieces import BEND_FLOOR, Pieces
+from .pvalues import pvalue_of_jump
+from .ramps import END, are_hinges, are_lines, are_steps
 from .record import Record
+from .segments import Constant, Linear, Parallel, SegmentModel
+from .shape_odds import ShapeOdds, weigh_shapes
 
-TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR = (
+NONE, TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR = (
     np.int8(SHAPES.index(name))
-    for name in ("trend", "bend", "step", "step_and_trend", "several", "unclear")
+    for name in ("none", "trend", "bend", "step", "step_and_trend", "several", "unclear")
 )
-# Further penalties, in units of deviance, by which a simpler shape stands unless another is clearly
-# better. They leave each wrong name about one series in twenty (`benchmarks/shapes.py`).
-_BEND, _JUMPS, _STAIRCASE = 1.5, 4.0, 8.0
-_SHARP = (
-    40.0  # over the squared distance of two hinges: as neighbours they are a jump, and not gradual
-)
-_LEEWAY = -3.0  # a bend's penalty as a jump's rival: it passes for one most often
-_NEARLY = 3.0  # the log odds within which two changes come near enough to search for more
+
+_STEP_AHEAD = 0.5  # with these log odds for one step, no gradual shape is clearly better
 _SAWTOOTH = 0.2  # of the noise's variance: what a season's fit may take from a change unnoticed
-_EVEN_ODDS = 0.5  # from these log odds for one step alone, no gradual shape is clearly better
-
-
-class Rivals(NamedTuple):
-    """The support for each kind of shape, against that of a line."""
-
-    step: Support
-    bend: Support
-    gradual: Support  # a line, or any bends
-    abrupt: Support  # anything with a jump
-
-    @classmethod
-    def of(cls, record: Record, calibration: str, evidence: Evidence | None = None) -> Rivals:
-        """Weigh the shapes; those with several changes where the screen or the evidence says so."""
-        flat = Blocks.of(record, (calibration,), record.time)
-        blocks, size = flat.against_line(), len(record.n)
-        step, tilted = blocks.one(STEPS, False), blocks.one(STEPS, True)
-        bend = blocks.one(HINGES, True)
-        line = Support.of(np.zeros((1, size)), np.zeros(size), np.tile([0, END], (size, 1, 1)))
-        line = line._replace(persistence=bend.persistence).charged(LINE_PENALTY)
-        rivals = cls(step, bend, line | bend.charged(_BEND), step | tilted)
-        marked = blocks.restless(step.left, tilted.left, bend.left)
-        if len(series := np.flatnonzero(marked | (evidence is not None and evidence.several))):
-            rivals._add_several(blocks.take(series), series, tilted.ramps[series, 0, 0])
-        if evidence is not None and len(series := np.flatnonzero(evidence.stairs)):
-            support, lead = (
-                staircase(record.take(series), (calibration,))[0],
-                flat.null - blocks.null,
-            )
-            rivals.abrupt.add(series, support.charged(_STAIRCASE + lead[series, 0]))
-        return rivals
-
-    def _add_several(self, blocks: Blocks, series: Array, date: Array) -> None:
-        """Weigh sums of steps and hinges; where those come near, also of either alone."""
-        several = self.step.take(series).nothing()
-        many = np.zeros(len(series), bool)  # a search that needs many terms may miss a few better
-        for terms, (some, support) in enumerate(blocks.sums(BOTH, True, 2), 2):
-            several.add(some, support)
-            many[some] = terms > 2
-        near = several.best > np.maximum(self.gradual.best, self.abrupt.best)[series] - _NEARLY
-        if not len(deep := np.flatnonzero(near | many)):
-            return
-        blocks, series, several = blocks.take(deep), series[deep], several.take(deep)
-        jumps = are_steps(several.ramps)
-        only = several.ramps[np.arange(len(deep)), jumps.argmax(axis=1), 0]
-        date = np.where(jumps.sum(axis=1) == 1, only, date[deep])
-        jumped = np.flatnonzero(jumps.any(axis=1))
-        self.abrupt.add(series, blocks.broken(date.astype(np.int64)))
-        self.abrupt.add(series[jumped], several.take(jumped).charged(_JUMPS))
-        for some, support in blocks.sums(STEPS, False, 2):
-            self.abrupt.add(series[some], support.charged(_JUMPS))
-        for some, support in blocks.sums(HINGES, True, 2):
-            knots = np.sort(np.where(support.ramps[..., 0] > 0, support.ramps[..., 0], np.nan))
-            nearest = np.maximum(np.nanmin(np.diff(knots), axis=1), 1)
-            self.gradual.add(series[some], support.charged(_SHARP / nearest**2))
-
-    def score(self, record: Record) -> tuple[Array, Array]:
-        """Give the score of a jump against the gradual shapes, and the persistence."""
-        odds = (self.abrupt.odds - (self.gradual | self.bend.charged(_LEEWAY)).odds)[:, 0]
-        return score_of(odds), index_of(record, (self.abrupt | self.gradual).persistence[:, 0])
-
-
-def are_steps(ramps: Array) -> Array:
-    """Tell which of some ramps are steps."""
-    return (ramps[..., 0] >= 0) & (ramps[..., 1] == ramps[..., 0] + 1)
 
 
 class Shapes(NamedTuple):
     """What some changed series are."""
 
-    codes: Array
+    codes: Array  # places in `status.SHAPES`
     pvalue_abrupt: Array
-    groups: list[tuple[Array, Pieces]]  # series, with the pieces that describe them
-
-    @classmethod
-    def of(cls, evidence: Evidence, alpha: float) -> Shapes:
-        """Name and fit the shapes, under the first of the evidence's calibrations."""
-        record, calibration = evidence.record, evidence.calibrations[0]
-        rivals = Rivals.of(_without_sawtooth(record), calibration, evidence)
-        p = table_of(calibration).pvalues(*rivals.score(record), length_of(record))
-        abrupt = p <= alpha
-        unclear = ~abrupt & (rivals.step.odds[:, 0] > rivals.gradual.odds[:, 0] + _EVEN_ODDS)
-        ramps = np.select(
-            [abrupt[:, None, None], unclear[:, None, None]],
-            [rivals.abrupt.ramps, rivals.step.ramps],
-            rivals.gradual.ramps,
-        )
-        record = record.trusted()
-        # Bends that all turn one way are a curve, which its best single bend describes.
-        bends = ((ramps[..., 0] > 0) & (ramps[..., 1] == END)).sum(axis=1)
-        if len(series := np.flatnonzero(~abrupt & (bends > 1))):
-            pieces = _fitted(Linear(record.take(series)), ramps[series]).above(None)
-            turns = np.sign(np.where(pieces.changes.real, np.diff(pieces.slopes), 0))
-            curved = series[np.abs(turns.sum(axis=1)) == np.abs(turns).sum(axis=1)]
-            ramps[curved], bends[curved] = rivals.bend.ramps[curved], 1
-        sloped = ((ramps[..., 0] == 0) & (ramps[..., 1] == END)).any(axis=1)
-        kinds = np.where(sloped, np.where(abrupt & (bends == 0), 1, 2), 0)
-        codes, groups = np.empty(len(p), np.int8), []
-        for number, kind in enumerate((Constant, Parallel, Linear)):
-            if len(series := np.flatnonzero(kinds == number)):
-                pieces = _fitted(kind(record.take(series)), ramps[series])
-                pieces = _tidied(pieces, abrupt[series]) if kind is Linear else pieces
-                count, jumps = pieces.changes.count, pieces.changes.jumps.any(axis=1)
-                one = np.where(jumps, STEP_AND_TREND if number else STEP, BEND)
-                codes[series] = np.select([count == 0, count == 1], [TREND, one], SEVERAL)
-                groups.append((series, pieces))
-        return cls(np.where(unclear, UNCLEAR, codes), np.clip(p, SMALLEST_P, 1.0), groups)
+    groups: list[tuple[Array, Pieces]]  # some of the series, with the pieces that describe them
 
 
-def _without_sawtooth(record: Record) -> Record:
-    """Fit the season beside straight pieces: alone, it takes part of a large change."""
+def name_shapes(fit: Fit, alpha: float) -> Shapes:
+    """Name and fit the shape of series that have changed, under the fit's first noise.
+
+    If a jump is significant, the best abrupt candidate describes the series. If one step fits
+    better than the gradual shapes, but not significantly, the shape is ``unclear``. Otherwise the
+    best gradual candidate describes it. The candidate's ramps are then turned into pieces between
+    single values, and the name is read from those.
+    """
+    odds = weigh_shapes(_without_season(fit), fit.evidence)
+    pvalue_abrupt = pvalue_of_jump(fit.record, fit.calibrations[0], odds)
+    is_abrupt = pvalue_abrupt <= alpha
+    is_unclear = ~is_abrupt & (odds.step.total[:, 0] > odds.gradual.total[:, 0] + _STEP_AHEAD)
+    ramps = np.select(
+        [is_abrupt[:, None, None], is_unclear[:, None, None]],
+        [odds.abrupt.ramps, odds.step.ramps],
+        odds.gradual.ramps,
+    )
+    ramps = _one_bend_for_a_curve(fit, ramps, odds, ~is_abrupt)
+
+    has_line = are_lines(ramps).any(axis=1)
+    has_one_slope = has_line & is_abrupt & ~are_hinges(ramps).any(axis=1)
+    kinds = {Constant: ~has_line, Parallel: has_one_slope, Linear: has_line & ~has_one_slope}
+    codes, groups = np.empty(len(fit), np.int8), []
+    for kind, is_of_kind in kinds.items():
+        if len(series := np.flatnonzero(is_of_kind)):
+            pieces = _pieces_of(fit.take(series), kind, ramps[series])
+            if kind is Linear:
+                pieces = _as_segment_would(pieces, is_abrupt[series])
+            codes[series] = _names_of(pieces)
+            groups.append((series, pieces))
+    return Shapes(np.where(is_unclear, UNCLEAR, codes), pvalue_abrupt, groups)
+
+
+def _names_of(pieces: Pieces) -> Array:
+    """Give the code of each series' shape."""
+    count, has_jump = pieces.changes.count, pieces.changes.is_jump.any(axis=1)
+    of_one_change = np.where(has_jump, STEP_AND_TREND if pieces.model.has_slopes else STEP, BEND)
+    return np.select([count == 0, count == 1], [TREND, of_one_change], SEVERAL)
+
+
+def _without_season(fit: Fit) -> Fit:
+    """Give the fit of what the season leaves, or the fit itself if it has no nuisance terms.
+
+    A season that is fitted alone takes part of a large change, and leaves a sawtooth that looks
+    like jumps. Where that could matter, the season is fitted beside straight pieces.
+    """
+    record = fit.record
     if record.nuisance is None:
-        return record
-    excess = (record.unchanged**2).sum(axis=1) / (record.n * record.scale**2) - 1
-    taken = record.clean - record.unchanged
-    if len(series := np.flatnonzero(excess * (1 - record.kept) > _SAWTOOTH)):
+        return fit
+    signal_to_noise = (record.null_residuals**2).sum(axis=1) / (record.n * record.scale**2) - 1
+    design_fit = record.winsorised - record.null_residuals
+    if len(series := np.flatnonzero(signal_to_noise * (1 - record.noise_share) > _SAWTOOTH)):
         model = Pieces.of(Linear(record.take(series)), Changes.none(len(series))).model
         for _ in range(2):
             model = Pieces.likeliest(model).model
-        taken[series] = record.clean[series] - model.record.clean
-    return replace(record.less(taken), nuisance=record.nuisance.without_season())
+        design_fit[series] = record.winsorised[series] - model.record.winsorised
+    rest = replace(record.minus(design_fit), nuisance=record.nuisance.without_season())
+    return Fit.of_record(rest, fit.calibrations)
 
 
-def _tidied(pieces: Pieces, abrupt: Array) -> Pieces:
-    """Describe several changes as `segment` would, by those above the floor, if they are several.
+def _one_bend_for_a_curve(fit: Fit, ramps: Array, odds: ShapeOdds, is_gradual: Array) -> Array:
+    """Bends that all turn one way are a curve, which its best single bend describes."""
+    if not len(series := np.flatnonzero(is_gradual & (are_hinges(ramps).sum(axis=1) > 1))):
+        return ramps
+    pieces = _pieces_of(fit.take(series), Linear, ramps[series]).above_floor(None)
+    turns = np.sign(np.where(pieces.changes.is_change, np.diff(pieces.slopes), 0))
+    curves = series[np.abs(turns.sum(axis=1)) == np.abs(turns).sum(axis=1)]
+    ramps = ramps.copy()
+    ramps[curves] = odds.bend.ramps[curves]
+    return ramps
 
-    Steps and hinges that correct each other add up to a good fit, but mean little one by one.
-    """
-    if not len(series := np.flatnonzero(pieces.changes.count > 1)):
-        return pieces
-    found = Pieces.likeliest(pieces.model.take(series))
-    changes = found.above(BEND_SHARE * found.span).changes
-    several = np.flatnonzero((changes.count > 1) & (abrupt[series] | ~changes.jumps.any(axis=1)))
-    return Pieces.of(pieces.model, pieces.changes.put(series[several], changes.take(several)))
 
-
-def _fitted(model: Constant, ramps: Array) -> Pieces:
-    """Turn steps and hinges in blocks into changes between single values, and fit their pieces."""
-    record, room = model.record, 1 + model.sloped
-    starts, jumps = ramps[..., 0].astype(np.int64), are_steps(ramps)
-    real = jumps | ((starts > 0) & (ramps[..., 1] == END))
-    stop = record.start_of(starts + 1)
-    splits = np.where(jumps, stop, (record.start_of(starts) + stop + 1) // 2)
-    splits = np.clip(splits, room, record.n[:, None] - room)
-    # Of two changes that leave no room for a piece, a jump stays, or else the one found first.
-    rank = np.arange(ramps.shape[1]) + ramps.shape[1] * ~jumps
-    close = np.abs(splits[:, :, None] - splits[:, None]) < room * -(-record.n // END)[:, None, None]
-    real &= ~(close & real[:, None] & (rank[:, None] < rank[:, :, None])).any(axis=2)
-    order = np.argsort(np.where(real, splits, record.n[:, None]), axis=1, kind="stable")
-    splits, joints = (np.take_along_axis(a, order, 1) for a in (splits, lines.JUMP * jumps))
-    changes = replace(Changes.at(splits, real.sum(axis=1)), joints=joints)
-    changes = changes.only(changes.real)
-    if len(series := np.flatnonzero(ramps[:, 0, 0] < 0)):  # the staircase
-        changes = changes.put(series, staircase(record.take(series), ("ar1",))[1])
+def _pieces_of(fit: Fit, kind: type[SegmentModel], ramps: Array) -> Pieces:
+    """Fit the pieces between the changes that ``(series, term, 2)`` ramps stand for."""
+    model = kind(fit.record.without_wild_values())
+    changes = _changes_of(model.record, ramps, fewest=model.terms)
+    if len(series := np.flatnonzero(ramps[:, 0, 0] < 0)):  # the staircase has no ramps
+        changes = changes.put(series, fit.take(series).under("ar1").staircase.changes)
     # A jump between single values has its date already, by generalised least squares.
-    loose = (record.averaged | (type(model) is Linear)) & (changes.count > 0)
-    if len(series := np.flatnonzero(loose)):
-        part = model.take(series).beside(changes.take(series))
-        changes = changes.put(series, part.refit(changes.take(series)))
+    is_approximate = (model.record.is_long | (kind is Linear)) & (changes.count > 0)
+    if len(series := np.flatnonzero(is_approximate)):
+        rough = changes.take(series)
+        changes = changes.put(series, model.take(series).with_design_refitted(rough).redated(rough))
     return Pieces.of(model, changes)
 
 
-@dataclass(frozen=True)
-class _Bent:
-    """A noise around the gradual shape that passes for a jump most often.
+def _changes_of(record: Record, ramps: Array, fewest: int) -> Changes:
+    """Turn steps and hinges in blocks into changes that leave each piece ``fewest`` values."""
+    blocks, is_step = ramps[..., 0].astype(np.int64), are_steps(ramps)
+    start, stop = record.start_of(blocks), record.start_of(blocks + 1)
+    splits = np.where(is_step, stop, (start + stop + 1) // 2)
+    splits = np.clip(splits, fewest, record.n[:, None] - fewest)
+    # Of two changes that leave no room for a piece, a jump stays, or else the one found first.
+    kept, rank = is_step | are_hinges(ramps), np.arange(ramps.shape[1]) + ramps.shape[1] * ~is_step
+    room = fewest * -(-record.n // END)
+    too_close = np.abs(splits[:, :, None] - splits[:, None]) < room[:, None, None]
+    kept &= ~(too_close & kept[:, None] & (rank[:, None] < rank[:, :, None])).any(axis=2)
+    order = np.argsort(np.where(kept, splits, record.n[:, None]), axis=1, kind="stable")
+    joints = np.where(is_step, JUMP, BEND_JOINT)
+    splits, joints = (np.take_along_axis(array, order, axis=1) for array in (splits, joints))
+    changes = replace(Changes.at(splits, kept.sum(axis=1)), joints=joints)
+    return changes.only(changes.is_change)
 
-    Of lines, parabolas and hinges of any size, that is a hinge a little before the middle which
-    rises by two standard deviations, or by less where that would be plain to see.
+
+def _as_segment_would(pieces: Pieces, is_abrupt: Array) -> Pieces:
+    """Describe several changes by the likeliest straight pieces, if those have several too.
+
+    Steps and hinges that correct each other add up to a good fit, but mean little one by one. The
+    new pieces must not bring a jump to a series whose jump was not significant.
     """
-
-    noise: noises.Noise
-
-    @property
-    def phi(self) -> float:
-        return self.noise.phi
-
-    def draw(self, rng: np.random.Generator, n: int, m: int) -> Array:
-        error = np.sqrt(12 / n * (1 + self.phi) / (1 - self.phi))  # of a line's rise
-        hinge = np.interp(np.linspace(0, 1, n), [0.4, 1], [0, min(2.1, 4.5 * error)])
-        return self.noise.draw(rng, n, m) + hinge[:, None]
-
-
-def _simulated(calibration: str, noise: Array, _period: int) -> tuple[Array, Array]:
-    record = Record.of(Batch.of(noise, purpose=SIMULATED), np.arange(len(noise))[:, None])
-    return Rivals.of(record, calibration).score(record)
-
-
-@cache
-def table_of(calibration: str) -> Table:
-    """Give the null of a jump. Its nodes ship with the package."""
-
-    def family(n: int, members: int) -> list[_Bent]:
-        return [_Bent(noise) for noise in NULLS[calibration](n, members)]
-
-    key, evaluate = f"abrupt_change({calibration})", partial(_simulated, calibration)
-    return Table(
-        Null(key, evaluate, {calibration: family}, SHORTEST, END), calibration, coarse=True
-    )
+    if not len(series := np.flatnonzero(pieces.changes.count > 1)):
+        return pieces
+    likeliest = Pieces.likeliest(pieces.model.take(series))
+    changes = likeliest.above_floor(BEND_FLOOR * likeliest.span).changes
+    agrees = is_abrupt[series] | ~changes.is_jump.any(axis=1)
+    replaced = np.flatnonzero((changes.count > 1) & agrees)
+    return Pieces.of(pieces.model, pieces.changes.put(series[replaced], changes.take(replaced)))

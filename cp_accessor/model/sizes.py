@@ -17,14 +17,10 @@ from .._typing import Array
 from ..kernels import student
 from ..kernels.lanes import WIDTH
 from ..kernels.restricted import restricted_fits
-from .noise import FAMILIES, MOST_BLOCKS, whitening
+from ..nulls.red import whitening
+from .blocks import MOST_FOR_SIZES, count_for_sizes
+from .noise import NOISES_FOR_SIZES
 
-# In AR(1) noise a long record is judged by so many block means. With 200, daily records of
-# shuffled years had up to 16% false trends; with 30, a sixth of the power was lost.
-_AR1_BLOCKS = 60
-# Means of fewer values than this make AR(1) noise look more persistent than it is.
-_LEAST_BLOCK = 5
-_LONGEST = max(MOST_BLOCKS, _AR1_BLOCKS * _LEAST_BLOCK)
 _LAST_STEP = 1e-3  # in the log of the tail; Newton's method leaves about the square of it
 _MOST_STEPS = 100  # more than bisection alone needs to exhaust a float
 
@@ -133,8 +129,10 @@ class SizeLaws:
 @cache
 def _filters(calibration: str) -> tuple[Array, Array, Array]:
     """Give a family's taps in groups of lanes, its log determinants, and its log weights."""
-    family = FAMILIES[calibration]
-    taps, log_dets = map(np.array, zip(*(whitening(n, _LONGEST) for n in family), strict=True))
+    family = NOISES_FOR_SIZES[calibration]
+    taps, log_dets = map(
+        np.array, zip(*(whitening(n, MOST_FOR_SIZES) for n in family), strict=True)
+    )
     lanes = np.minimum(np.arange(len(family) + -len(family) % WIDTH), len(family) - 1)
     grouped = taps[lanes].reshape(-1, WIDTH, *taps.shape[1:]).transpose(0, 2, 3, 1)
     weights = np.array(list(family.values()))
@@ -142,14 +140,7 @@ def _filters(calibration: str) -> tuple[Array, Array, Array]:
         # Halfway from even in arcsin(phi) to even in phi. At 0.8, on 30 values, those two gave
         # as few as 2.5% and as many as 7.6% false trends (benchmarks/trend.py).
         weights = weights * np.array([1 - noise.fast**2 for noise in family]) ** 0.25
-    return grouped.copy(), log_dets[:, :_LONGEST].T.copy(), np.log(weights / weights.sum())
-
-
-def _blocks(count: Array, calibration: str) -> Array:
-    """Count the block means that each record is judged by."""
-    if calibration == "ar1":
-        return np.where(count < _AR1_BLOCKS * _LEAST_BLOCK, count, _AR1_BLOCKS)
-    return count // np.maximum(-(-count // MOST_BLOCKS), 1)
+    return grouped.copy(), log_dets[:, :MOST_FOR_SIZES].T.copy(), np.log(weights / weights.sum())
 
 
 def size_laws(
@@ -176,7 +167,7 @@ def size_laws(
         Each size as a weighted sum of the coefficients. One that gives weight to a column that was
         passed over is NaN.
     calibration : str
-        A key of `noise.FAMILIES`. Under ``"iid"`` the law is that of the textbook t test.
+        A key of `noise.NOISES_FOR_SIZES`. Under ``"iid"`` the law is that of the textbook t test.
     absorbed : int or (series,)
         How many further terms, such as seasonal means, were already taken out of the rows.
 
@@ -196,10 +187,9 @@ def size_laws(
     freedom = np.full((series, 2), np.nan)
     rows, design, contrasts = (np.require(a, float, ("C", "W")) for a in (rows, design, contrasts))
     count = np.array(count, np.int64)
-    restricted_fits(
-        rows, count, _blocks(count, calibration), design, contrasts, np.zeros(series) + absorbed,
-        taps, log_dets, estimate, error, scale, likelihood, freedom,
-    )  # fmt: skip
+    problem = rows, count, count_for_sizes(count, calibration), design, contrasts
+    results = estimate, error, scale, likelihood, freedom
+    restricted_fits(*problem, np.zeros(series) + absorbed, taps, log_dets, *results)
     independent = calibration == "iid"  # which needs no blocks, and so has every degree of freedom
     scale, free = error[..., None] if independent else scale, freedom[:, 1 - independent].copy()
     return SizeLaws(estimate, error, estimate[..., None], scale, likelihood + log_prior, free)

@@ -12,16 +12,17 @@ from ..fields import Fields
 from ..inference.judge import Judge
 from ..inference.plan import Plan
 from ..model.changes import Changes
-from ..model.kinds import Constant, Linear
+from ..model.estimates import Estimates
+from ..model.fit import Fit
 from ..model.pieces import Pieces
-from ..model.record import Record
+from ..model.segments import Constant, Linear, Seasonal, SegmentModel
 from ..notes import Notes
 from ..questions.base import Question
 from ..questions.classify import Classify
 from ..questions.partition import Partition
-from ..questions.parts import Chosen, Part
 from ..questions.test import Test
 from ..questions.trend import Trend
+from ..series.batch import Batch
 from ..series.prepare import prepare
 from ..series.slab import Slab
 from ..status import OK, SHAPES
@@ -37,26 +38,23 @@ class Picture(NamedTuple):
     changes: Array  # (change, 3): the positions on either side, and whether it is a jump
 
 
-def _part(question: Question, chosen: Chosen, fields: Fields) -> Part:
+def _estimates(question: Question, batch: Batch, fit: Fit, fields: Fields) -> Estimates:
     """Fit what the concluded fields report: a correction may have taken the changes back."""
-    none = Changes.none(1)
     if isinstance(question, Test):
-        return question.part(
-            chosen,
-            np.searchsorted(chosen.positions[0, : chosen.batch.n[0]], [fields["first_after"]]),
-        )
+        split = np.searchsorted(batch.positions_in_rows[0, : batch.n[0]], [fields["first_after"]])
+        return question.estimates(batch, fit, split)
     if isinstance(question, Partition):
-        problem = question.problem(chosen)
-        changes = question.changes(chosen, problem)[0] if fields["n_changes"] else none
-        return question.limited(question.part(chosen, problem, changes), Notes())
+        search = question.search(batch)
+        changes = question.changes(batch, search)[0] if fields["n_changes"] else Changes.none(1)
+        return question.limited(question.estimates(batch, search, changes), Notes())
     if isinstance(question, Classify) and fields["significant"]:
-        return question.read(chosen).parts[0]
-    return _plain(chosen, Linear if isinstance(question, Trend) else Constant)
+        return question.shapes(batch, fit.under(*question.calibrations))[1][0]
+    return _one_piece(question, batch, fit, Linear if isinstance(question, Trend) else Constant)
 
 
-def _plain(chosen: Chosen, kind: type[Constant]) -> Part:
-    model = kind(Record.of(chosen.batch, chosen.elapsed).trusted())
-    return Part(chosen, Pieces.of(model, Changes.none(1)))
+def _one_piece(question: Question, batch: Batch, fit: Fit, kind: type[SegmentModel]) -> Estimates:
+    pieces = Pieces.of(kind(fit.record.without_wild_values()), Changes.none(1))
+    return Estimates(batch, pieces, question.plan.confidence)
 
 
 @np.errstate(all="ignore")
@@ -66,18 +64,20 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
     if fields["status"] != OK:
         values = slab.values[:, 0].astype(float)
         return Picture(values, values * np.nan, None, None, np.empty((0, 3), int))
-    chosen = Chosen(plan, slab, prepare(slab, plan.recipe), np.zeros(1, int))
-    part, n = _part(question, chosen, fields), chosen.batch.n[0]
-    forth, back = (np.log, np.exp) if plan.settings.log else (np.asarray, np.asarray)
-    valid, curves = chosen.positions[0, :n], part.curves()
-    season = curves["seasonal"][0] * (part.base is None)  # a changing season stays in the picture
+    prepared, log = prepare(slab, plan.recipe), plan.settings.log
+    batch, fit = prepared.batch, Fit.of(prepared.batch)
+    estimates, n = _estimates(question, batch, fit, fields), batch.n[0]
+    forth, back = (np.log, np.exp) if log else (np.asarray, np.asarray)
+    valid, curves = batch.positions_in_rows[0, :n], estimates.curves(log=log)
+    # A changing season stays in the picture.
+    season = 0 if isinstance(estimates.pieces.model, Seasonal) else curves["seasonal"][0]
     fitted = forth(curves["fitted"][0]) - season
-    shown, reach, other = fitted + curves["residual"][0], part.band(), None
+    shown, reach, other = fitted + curves["residual"][0], estimates.band(), None
     if isinstance(question, Trend):
-        line = question.fitted(slab, chosen.prepared)[valid, 0]
-        fitted[:n] += line - part.sized(part.pieces.fitted, True)[0, :n]
+        line = question.fitted(slab, prepared)[valid, 0]
+        fitted[:n] += line - estimates.as_levels(estimates.pieces.fitted)[0, :n]
     elif "shape" in fields and SHAPES[fields["shape"]] == "unclear":
-        rival = _plain(chosen, Linear).curves()
+        rival = _one_piece(question, batch, fit, Linear).curves(log=log)
         other = forth(rival["fitted"][0]) - rival["seasonal"][0]
 
     def laid_out(rows: Array) -> Array:
@@ -86,11 +86,9 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
         return out
 
     band = None if reach is None else laid_out(np.array([fitted - reach, fitted + reach]))
-    changes, splits = (
-        part.pieces.changes,
-        part.pieces.changes.splits[0, : part.pieces.changes.count[0]],
-    )
-    marks = np.stack([valid[splits - 1], valid[splits], changes.jumps[0, : len(splits)]], axis=1)
+    changes = estimates.pieces.changes
+    splits = changes.splits[0, : changes.count[0]]
+    marks = np.stack([valid[splits - 1], valid[splits], changes.is_jump[0, : len(splits)]], axis=1)
     return Picture(
         laid_out(shown), laid_out(fitted), band, None if other is None else laid_out(other), marks
     )
@@ -103,7 +101,7 @@ def threshold(slab: Slab, plan: Plan) -> float | None:
     """
     with np.errstate(all="ignore"):
         batch = prepare(slab, plan.recipe, plan.purpose()).batch
-        scan, judge = plan.scan(batch), Judge(plan)
+        scan, fit, judge = plan.scan(batch), Fit.of(batch), Judge(plan)
         judge.looks = [
             replace(look, referral=replace(look.referral, chooses=lambda *_: np.zeros(1, bool)))
             if look.referral.share
@@ -117,6 +115,6 @@ def threshold(slab: Slab, plan: Plan) -> float | None:
             middle = (low + high) / 2
             statistic = (scan.statistic + scan.shift) * np.exp(middle) - scan.shift
             scaled = replace(scan, statistic=statistic, score=scan.ranked * np.exp(middle))
-            p = judge(batch, scaled, np.ones(1, bool)).pvalue[0]
+            p = judge(batch, fit, scaled, np.ones(1, bool)).pvalue[0]
             low, high = (middle, high) if p > plan.settings.alpha else (low, middle)
     return float(statistic[0]) if abs(middle) < 19 else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 
@@ -15,35 +15,25 @@ from ..fields import Field, Fields, Kind
 from ..inference.grading import GRADING, graded
 from ..methods.base import Method
 from ..model.changes import Changes
-from ..model.evidence import Evidence
-from ..model.kinds import Linear
+from ..model.estimates import Estimates
+from ..model.fit import Fit
 from ..model.pieces import Pieces
-from ..model.record import Record
-from ..model.shapes import TREND, UNCLEAR, Shapes
+from ..model.pvalues import pvalue_of_change
+from ..model.segments import Linear
+from ..model.shapes import NONE, TREND, UNCLEAR, Shapes, name_shapes
 from ..notes import Notes
 from ..nulls import store
+from ..series.batch import Batch
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, SHAPES
 from .base import Question
-from .parts import Chosen, Part
 
 SHAPE = Field("shape", "kind of change", Kind.CODE, categories=SHAPES)
 PVALUE_ABRUPT = Field("pvalue_abrupt", "p-value of a jump, against the best gradual shape")
 TOTAL = Field("total", "rise of the fitted shape over the record", units="{data}")
 
-NONE = np.int8(SHAPES.index("none"))
 _SLOPES = ("slope_before", "slope_after")
-
-
-class Reading(NamedTuple):
-    """What some tested series are."""
-
-    record: Record
-    pvalues: dict[str, Array]  # by calibration
-    changed: Array  # those that are significant before any correction; the rest is about these
-    shapes: Shapes | None
-    parts: list[Part]
 
 
 @dataclass(frozen=True)
@@ -72,75 +62,86 @@ class Classify(Question):
         each = (field for size in sizes for field in shared.with_bounds(size, bounded))
         return *shared.date_fields(bounded), *each, TOTAL
 
+    @property
+    def calibrations(self) -> tuple[str, ...]:
+        """The chosen noise, which decides, and the other one, which grades the evidence."""
+        chosen = self.plan.calibration
+        return chosen, *(name for name in self.method.calibrations if name != chosen)
+
     def set_up(self) -> Callable[[], None]:
         """Do nothing: every table that it can need is shipped."""
         return partial(store.adopt, {})
 
-    def read(self, chosen: Chosen) -> Reading:
-        """Weigh the evidence for any change, and fit the shapes of the series that have it."""
-        record, own = Record.of(chosen.batch, chosen.elapsed), self.plan.calibration
-        calibrations = own, *(name for name in self.method.calibrations if name != own)
-        evidence, alpha = Evidence.of(record, calibrations), self.plan.settings.alpha
-        pvalues = {name: evidence.pvalues(name) for name in calibrations}
-        changed = np.flatnonzero(pvalues[own] <= alpha)
-        if not len(changed):
-            return Reading(record, pvalues, changed, None, [])
-        shapes = Shapes.of(evidence.take(changed), alpha)
-        parts = [Part(chosen.take(changed[series]), pieces) for series, pieces in shapes.groups]
-        return Reading(record, pvalues, changed, shapes, parts)
-
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
         """Classify a batch; `conclude` takes back what does not survive a correction."""
-        out, series = self.blanks(len(prepared.status)), np.flatnonzero(prepared.status == OK)
-        if not len(series):
+        out, calibration = self.blanks(len(prepared.status)), self.plan.calibration
+        if not (prepared.status == OK).any():
             return out
-        chosen = Chosen(self.plan, slab, prepared, series)
-        record, pvalues, changed, shapes, parts = self.read(chosen)
-        out["pvalue"][series], out["shape"][series] = pvalues[self.plan.calibration], NONE
-        out["pvalue_abrupt"][series] = 1.0  # without a change, no jump is looked for
-        for name, p in pvalues.items():
-            out[f"pvalue_{name}"][series] = p
-        if shapes is None:
+        batch = prepared.tested()
+        fit, tested = Fit.of(batch, self.calibrations), batch.results
+
+        # Has it changed at all?
+        for name in fit.calibrations:
+            out[f"pvalue_{name}"][tested] = pvalue_of_change(fit, name)
+        out["pvalue"][tested] = pvalue = out[f"pvalue_{calibration}"][tested]
+        out["shape"][tested], out["pvalue_abrupt"][tested] = NONE, 1.0
+        if not len(changed := np.flatnonzero(pvalue <= self.plan.settings.alpha)):
             return out
-        out["shape"][series[changed]] = shapes.codes
-        out["pvalue_abrupt"][series[changed]] = shapes.pvalue_abrupt
-        for part in parts:
-            self._describe(out, part)
-        # A trend has no change, and an unclear one has the slope of the line that rivals its step.
-        straight = changed[np.isin(shapes.codes, [TREND, UNCLEAR])]
-        if len(straight):
-            model = Linear(record.take(straight).trusted())
-            self._slopes(
-                out, Part(chosen.take(straight), Pieces.of(model, Changes.none(len(straight))))
-            )
+
+        # If so, in what shape?
+        batch, fit = batch.select(changed), fit.take(changed)
+        shapes, each = self.shapes(batch, fit)
+        out["shape"][batch.results] = shapes.codes
+        out["pvalue_abrupt"][batch.results] = shapes.pvalue_abrupt
+
+        # When, and by how much?
+        for estimates in each:
+            self._fill_in_main_change(out, estimates)
+        if len(straight := np.flatnonzero(np.isin(shapes.codes, [TREND, UNCLEAR]))):
+            self._fill_in_line(out, batch.select(straight), fit.take(straight))
         return out
 
-    def _describe(self, out: Fields, part: Part) -> None:
-        """Write the larger jump of each series, or without one the bend that matters more."""
-        pieces, changes, series = part.pieces, part.pieces.changes, part.chosen.series
-        first, last = Changes.none(len(series)).ends(pieces.fitted, pieces.model.n)
-        out["total"][series] = part.sized(last - first)[:, 0]
-        if not changes.count.any():
-            return
-        jumped = changes.jumps.any(axis=1, keepdims=True)
-        sizes = np.where(changes.jumps, np.abs(pieces.steps), -1 if jumped.all() else pieces.sizes)
-        sizes = np.where(changes.real & (changes.jumps == jumped), sizes, -1)
-        main = (sizes >= sizes.max(axis=1, keepdims=True) * (1 - 1e-6)).argmax(axis=1)
-        dated = np.flatnonzero(changes.count)
-        level = {name: np.zeros(sizes.shape) for name in out if name.startswith(_SLOPES)}
-        for name, values in (level | part.of_changes()).items():
-            if name in out:
-                out[name][series[dated]] = values[dated, main[dated]]
+    def shapes(self, batch: Batch, fit: Fit) -> tuple[Shapes, list[Estimates]]:
+        """Name the shapes of changed series, and give the estimates of each group of them."""
+        shapes = name_shapes(fit, self.plan.settings.alpha)
+        return shapes, [
+            Estimates(batch.select(series), pieces, self.plan.confidence)
+            for series, pieces in shapes.groups
+        ]
 
-    def _slopes(self, out: Fields, line: Part) -> None:
-        slope, series = line.of_segments()["slope"][:, 0], line.chosen.series
-        out["total"][series] = slope * line.pieces.model.span[:, 0]  # type: ignore[attr-defined]
-        found = {"": slope}
-        if self.plan.settings.ci is not None:
-            reach = line.segment_reaches(())["slope"][:, 0]
-            found |= {"_low": slope - reach, "_high": slope + reach}
-        for end, values in found.items():
-            out[f"slope_before{end}"][series] = out[f"slope_after{end}"][series] = values
+    def _fill_in_main_change(self, out: Fields, estimates: Estimates) -> None:
+        """Write the total rise, and each series' largest jump, or without one its largest bend."""
+        pieces, changes, results = (
+            estimates.pieces,
+            estimates.pieces.changes,
+            estimates.batch.results,
+        )
+        first, last = Changes.none(len(results)).ends(pieces.fitted, pieces.model.n)
+        out["total"][results] = estimates.as_sizes(last - first)[:, 0]
+        if not len(dated := np.flatnonzero(changes.count)):
+            return
+        has_jump = changes.is_jump.any(axis=1, keepdims=True)
+        sizes = np.where(changes.is_jump, np.abs(pieces.steps), pieces.sizes)
+        sizes = np.where(changes.is_change & (changes.is_jump == has_jump), sizes, -1)
+        # The first of a tie is taken, so that rounding does not decide.
+        main = (sizes >= sizes.max(axis=1, keepdims=True) * (1 - 1e-6)).argmax(axis=1)
+        flat = {name: np.zeros(sizes.shape) for name in out if name.startswith(_SLOPES)}
+        for name, values in (flat | estimates.of_changes()).items():
+            if name in out:
+                out[name][results[dated]] = values[dated, main[dated]]
+
+    def _fill_in_line(self, out: Fields, batch: Batch, fit: Fit) -> None:
+        """Write the slope of a trend, or that of the line which rivals an unclear step."""
+        model = Linear(fit.record.without_wild_values())
+        line = Estimates(batch, Pieces.of(model, Changes.none(batch.size)), self.plan.confidence)
+        slope = line.of_segments()["slope"][:, 0]
+        out["total"][batch.results] = slope * model.duration[:, 0]
+        by_suffix = {"": slope}
+        if line.confidence is not None:
+            half = line.half_widths_of_segments()["slope"][:, 0]
+            by_suffix |= {"_low": slope - half, "_high": slope + half}
+        for name, suffix in product(_SLOPES, by_suffix):
+            out[name + suffix][batch.results] = by_suffix[suffix]
 
     def conclude(self, parts: list[Fields], families: list[Array] | None = None) -> list[Fields]:
         """Grade the evidence, call every series that is not significant ``none``, and blank it."""

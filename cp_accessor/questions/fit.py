@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,18 +14,19 @@ from ..fields import Field, Fields, Kind
 from ..inference.plan import Layout
 from ..inference.settings import Settings
 from ..model.changes import Changes
-from ..model.design import rows_of
-from ..model.kinds import Constant
+from ..model.estimates import Estimates, curves_in_units, seasonal_part
+from ..model.fit import Fit
+from ..model.kinds import KINDS
 from ..model.pieces import Pieces
-from ..model.problems import KINDS
-from ..model.record import Record
+from ..model.pvalues import pvalue_of_change
+from ..model.segments import Constant
 from ..notes import Notes
+from ..series.batch import Batch
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import CONSTANT, EMPTY, OK, STATUSES
 from .classify import Classify
 from .partition import PVALUE_SERIES, Partition
-from .parts import Chosen, Part, curves, plain_values, seasonal_part
 from .trend import Trend
 
 _OF_SEGMENT = {"min_step": None, "n_changes": None, "min_size": None, "joint": False}
@@ -50,9 +50,9 @@ class FittedValues(Partition):
             )
         if kind == "classify":
             settings = replace(settings, calibration=settings.calibration or "red")
-            return [_Shape(Classify.of(settings)[0].plan, 0, None)]
+            return [_OfShape(Classify.of(settings)[0].plan, 0, None)]
         (trend,) = Trend.of(replace(settings, correction=None), method="sen", per=None)
-        return [_Line(trend.plan, 0, None)]
+        return [_OfTrend(trend.plan, 0, None)]
 
     @property
     def fields(self) -> tuple[Field, ...]:
@@ -76,9 +76,9 @@ class FittedValues(Partition):
         for name, values in found.items():
             out[name].reshape(-1)[flat] = values
 
-    def plainly(self, slab: Slab, prepared: Prepared, status: Array, notes: Notes) -> Fields:
+    def untested(self, slab: Slab, status: Array, notes: Notes) -> Fields:
         """Fit its mean to a series that was not tested, or itself to one without noise."""
-        out, (series, values) = self.blanks(len(status)), plain_values(self.plan, slab, status)
+        out, (series, values) = self.blanks(len(status)), self.untested_values(slab, status)
         if len(series):
             silent = () if self.plan.joint else (EMPTY, CONSTANT)  # one member stops them all
             reasons = {STATUSES[code] for code in status[series] if code not in silent}
@@ -99,24 +99,24 @@ class FittedValues(Partition):
             self._write(out, series, member * len(series) + which, place, found)
         return out
 
-    def fill(self, out: Fields, part: Part) -> None:
+    def fill(self, out: Fields, estimates: Estimates) -> None:
         """Write the curves of some series at their valid values."""
-        self.scatter(out, part.chosen, part.curves())
+        self.scatter(out, estimates.batch, estimates.curves(log=self.plan.settings.log))
 
-    def scatter(self, out: Fields, chosen: Chosen, found: Fields) -> None:
+    def scatter(self, out: Fields, batch: Batch, curves: Fields) -> None:
         """Write ``(row, time)`` curves that have their gaps closed."""
-        if chosen.batch.n.min() == self.plan.layout.length and self.plan.members == 1:
-            for name, values in found.items():
-                out[name][chosen.series] = values
+        if batch.n.min() == self.plan.layout.length and self.plan.members == 1:
+            for name, values in curves.items():
+                out[name][batch.results] = values
             return
-        inside = chosen.inside
-        place = np.broadcast_to(chosen.positions, inside.shape)[inside]
-        entries = {name: values[inside] for name, values in found.items()}
-        self._write(out, chosen.series, inside.nonzero()[0], place, entries)
+        inside = batch.inside
+        place = np.broadcast_to(batch.positions_in_rows, inside.shape)[inside]
+        entries = {name: values[inside] for name, values in curves.items()}
+        self._write(out, batch.results, inside.nonzero()[0], place, entries)
 
 
 @dataclass(frozen=True)
-class _Other(FittedValues):
+class _OfOtherQuestion(FittedValues):
     """The fit of another question than `segment`."""
 
     timed = True  # type: ignore[assignment]
@@ -125,40 +125,44 @@ class _Other(FittedValues):
         return replace(self, plan=self.plan.on(layout))
 
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
-        out = self.plainly(slab, prepared, prepared.status, notes)
-        withdrawn, series = self.spare(out), np.flatnonzero(prepared.status == OK)
-        if len(series):
-            self._fit(out, withdrawn, Chosen(self.plan, slab, prepared, series))
-        return self.with_spare(out, withdrawn)
+        out = self.untested(slab, prepared.status, notes)
+        withdrawn = self.copies_to_withdraw(out)
+        if (prepared.status == OK).any():
+            self._fill_in_fit(out, withdrawn, slab, prepared)
+        return self.with_withdrawn(out, withdrawn)
 
-    def _fit(self, out: Fields, withdrawn: Fields, chosen: Chosen) -> None:
+    def _fill_in_fit(self, out: Fields, withdrawn: Fields, slab: Slab, prepared: Prepared) -> None:
         raise NotImplementedError
 
 
-class _Shape(_Other):
-    @cached_property
-    def _classify(self) -> Classify:
-        return Classify(self.plan)
+class _OfShape(_OfOtherQuestion):
+    """The shape that `classify` names, and one level for a series that has not changed."""
 
-    def _fit(self, out: Fields, withdrawn: Fields, chosen: Chosen) -> None:
-        reading = self._classify.read(chosen)
-        record = reading.record.trusted()
-        steady = Part(chosen, Pieces.of(Constant(record), Changes.none(len(chosen.series))))
-        for part in (steady, *reading.parts):
-            self.fill(out, part)
+    def _fill_in_fit(self, out: Fields, withdrawn: Fields, slab: Slab, prepared: Prepared) -> None:
+        classify, batch = Classify(self.plan), prepared.tested()
+        fit = Fit.of(batch, classify.calibrations)
+        level = Constant(fit.record.without_wild_values())
+        steady = Estimates(batch, Pieces.of(level, Changes.none(batch.size)))
+        self.fill(out, steady)
+        pvalue = pvalue_of_change(fit)
+        if len(changed := np.flatnonzero(pvalue <= self.plan.settings.alpha)):
+            for estimates in classify.shapes(batch.select(changed), fit.take(changed))[1]:
+                self.fill(out, estimates)
         if withdrawn:
             self.fill(withdrawn, steady)
-            out[PVALUE_SERIES.name][chosen.series] = reading.pvalues[self.plan.calibration]
+            out[PVALUE_SERIES.name][batch.results] = pvalue
 
 
-class _Line(_Other):
-    def _fit(self, out: Fields, withdrawn: Fields, chosen: Chosen) -> None:
-        line = Trend(self.plan).fitted(chosen.slab, chosen.prepared)[:, chosen.series]
-        signal = np.where(
-            chosen.inside, (rows_of(chosen.batch, line) - chosen.offset) / chosen.unit, 0
-        )
-        raw, record = chosen.raw(), Record.of(chosen.batch)
-        left = raw - signal - (record.values - record.trusted().values)
-        design = 0 * raw if record.nuisance is None else record.nuisance.fit(left)
-        seasonal = seasonal_part(record.nuisance, design)
-        self.scatter(out, chosen, curves(chosen, raw, signal + design, seasonal, 0.0))
+class _OfTrend(_OfOtherQuestion):
+    """The line of `trend`, with the season and the covariates fitted to what it leaves."""
+
+    def _fill_in_fit(self, out: Fields, withdrawn: Fields, slab: Slab, prepared: Prepared) -> None:
+        batch = prepared.tested()
+        line = batch.in_rows(Trend(self.plan).fitted(slab, prepared)[:, batch.results])
+        line = np.where(batch.inside, (line - batch.offset[:, None]) / batch.unit, 0)
+        observed, record = batch.observed_rows(), Fit.of(batch).record
+        residuals = observed - line - (record.values - record.without_wild_values().values)
+        nuisance = record.nuisance
+        design = np.zeros(observed.shape) if nuisance is None else nuisance.fit(residuals)
+        parts = observed, line + design, seasonal_part(nuisance, design)
+        self.scatter(out, batch, curves_in_units(batch, *parts, 0.0, log=self.plan.settings.log))

@@ -18,18 +18,19 @@ from ..inference.plan import Layout, plan_for
 from ..inference.settings import Settings
 from ..methods.base import SHORTEST, Method, Needs, Options
 from ..model.changes import Changes
-from ..model.kinds import most_changes
+from ..model.estimates import Estimates
+from ..model.kinds import KINDS, Search
 from ..model.noise import highest_phi, lag_sums
+from ..model.path import most_changes
 from ..model.pieces import Pieces
-from ..model.problems import KINDS, Given, Problem
-from ..model.search import find_changes
+from ..model.segmentation import exact_changes, significant_changes
 from ..notes import Notes
 from ..nulls import store
+from ..series.batch import Batch
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, TOO_SHORT
 from .base import Question
-from .parts import Chosen, Part
 
 PVALUE_SERIES = Field("pvalue_series", "p-value against no change at all")
 TRUNCATED = Field("truncated", "whether more changes were found than reported", shared.Kind.FLAG)
@@ -40,7 +41,6 @@ MOST_JOINT = 1000  # columns; their correlations take the cube of this
 MOST_TERMS = 64  # of a regime's season or regression; each value takes the square of this
 
 _WITHDRAWN = "_withdrawn"  # marks a field as it is if a correction takes the changes back
-_SPREADS = {"spread": "alone", "distribution": "too"}
 
 
 def _optional(check: Check) -> Check:
@@ -193,11 +193,11 @@ class Partition(Question):
 
     # What a subclass says of the pieces.
 
-    def plainly(self, slab: Slab, prepared: Prepared, status: Array, notes: Notes) -> Fields:
-        """Give the fields of series without pieces."""
+    def untested(self, slab: Slab, status: Array, notes: Notes) -> Fields:
+        """Start the fields, with what can be said of the series that are not tested."""
         return self.blanks(len(status))
 
-    def fill(self, out: Fields, part: Part) -> None:
+    def fill(self, out: Fields, estimates: Estimates) -> None:
         """Write the fields of some series."""
         raise NotImplementedError
 
@@ -248,119 +248,116 @@ class Partition(Question):
 
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
         """Search a batch."""
-        status, series = prepared.status.copy(), np.flatnonzero(prepared.status == OK)
-        chosen, problem = Chosen(self.plan, slab, prepared, series), None
-        if len(series):
-            problem = self.problem(chosen)
-            pieces = self.plan.options.get("n_changes", 1) + 1
-            roomy = problem.searched.n >= pieces * problem.searched.margin
-            status[series[~roomy]], kept = TOO_SHORT, np.flatnonzero(roomy)
-            chosen, problem = chosen.take(kept), problem.take(kept) if len(kept) else None
+        status, searched = prepared.status.copy(), None
+        if (status == OK).any():
+            batch = prepared.tested()
+            search = self.search(batch)
+            n_segments = self.plan.options.get("n_changes", 1) + 1
+            has_room = search.model.n >= n_segments * search.model.shortest
+            status[batch.results[~has_room]] = TOO_SHORT
+            if len(series := np.flatnonzero(has_room)):
+                searched = batch.select(series), search.take(series)
         out = {shared.N_OBS.name: prepared.n_obs.copy(), shared.STATUS.name: status}
-        out |= self.plainly(slab, prepared, status, notes)
-        withdrawn = self.spare(out)
-        if problem is not None:
-            self._search(out, chosen, problem, notes)
+        out |= self.untested(slab, status, notes)
+        withdrawn = self.copies_to_withdraw(out)
+        if searched is not None:
+            self._fill_in_changes(out, *searched, notes)
             if withdrawn:
-                self.fill(withdrawn, self.part(chosen, problem, Changes.none(len(chosen.series))))
-        return self.with_spare(out, withdrawn)
+                self.fill(withdrawn, self.estimates(*searched, Changes.none(searched[0].groups)))
+        return self.with_withdrawn(out, withdrawn)
 
-    def spare(self, out: Fields) -> Fields:
-        """Copy the fields that a correction may need without the changes."""
+    def copies_to_withdraw(self, out: Fields) -> Fields:
+        """Copy the fields that must also be known without the changes, in case of a correction."""
         return {name: values.copy() for name, values in out.items() if name + _WITHDRAWN in out}
 
-    def with_spare(self, out: Fields, withdrawn: Fields) -> Fields:
-        """Put those beside the others."""
+    def with_withdrawn(self, out: Fields, withdrawn: Fields) -> Fields:
+        """Put those copies beside the other fields."""
         return out | {name + _WITHDRAWN: values for name, values in withdrawn.items()}
 
-    def problem(self, chosen: Chosen) -> Problem:
+    def search(self, batch: Batch) -> Search:
         """Lay out the search for this kind of change."""
-        least = self.plan.options.get("min_size")
-        problem = KINDS[self.kind](Given(chosen.batch, chosen.elapsed, chosen.raw, least))
-        if least is None and "n_changes" in self.plan.options and self.kind != "season":
-            searched = replace(problem.searched, least=problem.searched.terms + 1)
-            shown = searched if problem.shown is problem.searched else problem.shown
-            return replace(problem, searched=searched, shown=shown)
-        return problem
+        min_size = self.plan.options.get("min_size")
+        search = KINDS[self.kind](batch, self.plan.calibration, min_size)
+        if min_size is None and "n_changes" in self.plan.options and self.kind != "season":
+            return replace(search, model=replace(search.model, min_size=search.model.terms + 1))
+        return search
 
-    def _exact(self, chosen: Chosen, problem: Problem, size: int) -> Changes:
-        """Give the least-squares partition; a design is fitted again beside it, in turns."""
-        model, changes = problem.searched, Changes.none(len(chosen.series))
-        for _ in range(0 if not size else 1 if model.record.nuisance is None else 3):
-            model = Pieces.of(model, changes).model
-            weights = chosen.unit if self.plan.joint else 1  # columns count in their own units
-            changes = model.optimum(model.record.values * weights, size)
-        return changes
-
-    def changes(self, chosen: Chosen, problem: Problem) -> tuple[Changes, Array]:
+    def changes(self, batch: Batch, search: Search) -> tuple[Changes, Array]:
         """Give the changes, and each series' p-value against none."""
-        plan = self.plan
-        if (size := plan.options.get("n_changes")) is not None:
-            return self._exact(chosen, problem, size), np.full(len(chosen.series), np.nan)
-        return find_changes(problem.searched, plan.calibration, plan.settings.alpha)
+        if (n_changes := self.plan.options.get("n_changes")) is None:
+            return significant_changes(search, self.plan.settings.alpha)
+        weights = batch.unit if self.plan.joint else 1.0  # members count in their own units
+        return exact_changes(search.model, n_changes, weights), np.full(batch.groups, np.nan)
 
-    def _search(self, out: Fields, chosen: Chosen, problem: Problem, notes: Notes) -> None:
-        plan, series, n = self.plan, chosen.series, problem.searched.n
-        changes, first = self.changes(chosen, problem)
-        found, exhausted = changes.count, (changes.count >= most_changes(n)) & ~np.isnan(first)
-        wanted = np.flatnonzero(found) if self.form == "changes" else np.arange(len(found))
-        if len(wanted):
-            part = self.part(chosen.take(wanted), problem.take(wanted), changes.take(wanted))
-            self._notice_drift(part, notes)
-            found = np.zeros_like(found)
-            found[wanted] = part.pieces.changes.count
-            self.fill(out, part if self.form == "changes" else self.limited(part, notes))
-        if shared.N_OBS in self.computed:
-            out[shared.N_OBS.name][series] = n
-        if TRUNCATED in self.computed:
-            out[TRUNCATED.name][series] = exhausted | (found > self.most)
-        if PVALUE_SERIES in self.computed:  # changes that were all too small are no discovery
-            unreported = (found == 0) & (first <= plan.settings.alpha)
-            out[PVALUE_SERIES.name][series] = np.where(unreported, 1.0, first)
-
-    def part(self, chosen: Chosen, problem: Problem, changes: Changes) -> Part:
+    def estimates(self, batch: Batch, search: Search, changes: Changes) -> Estimates:
         """Fit the pieces, and leave out the changes below the floor."""
-        model, exact = problem.shown, "n_changes" in self.plan.options
-        pieces = Pieces.of(
-            model if exact else replace(model, record=model.record.trusted()), changes
-        )
-        if not exact:
-            unit = chosen.unit.reshape(problem.shown.width, -1).mean(axis=0)
-            floor = None if self.min_step is None else self.min_step / unit
-            pieces = pieces.above(floor, _SPREADS.get(self.kind, ""))
-        same = problem.searched is problem.shown
-        searched = None if same else Pieces(problem.searched, pieces.changes)
-        return Part(chosen, pieces, searched, problem.base, problem.units)
+        model = search.described or search.model
+        if "n_changes" in self.plan.options:
+            pieces = Pieces.of(model, changes)
+        else:
+            model = replace(model, record=model.record.without_wild_values())
+            unit = batch.unit.reshape(model.channels, -1).mean(axis=0)
+            pieces = Pieces.of(model, changes).above_floor(
+                None if self.min_step is None else self.min_step / unit,
+                of_level=self.kind != "spread",
+                of_spread=self.kind in ("spread", "distribution"),
+            )
+        searched = None if search.described is None else Pieces(search.model, pieces.changes)
+        return Estimates(batch, pieces, self.plan.confidence, searched)
 
-    def strongest(self, changes: Changes) -> Array:
-        """Mark the ``most`` changes with the lowest p-values."""
-        order = np.argsort(np.where(changes.real, changes.pvalues, np.inf), axis=1, kind="stable")
-        return (np.argsort(order, axis=1) < self.most) & changes.real
-
-    def limited(self, part: Part, notes: Notes) -> Part:
+    def limited(self, estimates: Estimates, notes: Notes) -> Estimates:
         """Fit the ``most`` strongest changes alone."""
-        changes = part.pieces.changes
+        model, changes = estimates.pieces.model, estimates.pieces.changes
         if changes.count.max() <= self.most:
-            return part
+            return estimates
         notes.say(f"Some series have more than max_changes={self.most}; the strongest are used.")
-        return replace(
-            part, pieces=Pieces.of(part.pieces.model, changes.only(self.strongest(changes)))
-        )
+        pieces = Pieces.of(model, changes.only(changes.strongest(self.most)))
+        return replace(estimates, pieces=pieces)
 
-    def _notice_drift(self, part: Part, notes: Notes) -> None:
-        pieces, record = part.pieces, part.pieces.model.record
-        squares, products, _ = lag_sums(record.values - pieces.fitted, record.n)
-        changed = np.tile(pieces.changes.count > 0, pieces.model.width) & (
-            squares > 1e-20 * record.n
-        )
+    def _fill_in_changes(self, out: Fields, batch: Batch, search: Search, notes: Notes) -> None:
+        changes, pvalue = self.changes(batch, search)
+        lists_changes, n_reported = self.form == "changes", np.zeros_like(changes.count)
+        # A list of changes has nothing to say of a series without any.
+        series = np.flatnonzero(changes.count) if lists_changes else np.arange(batch.groups)
+        if len(series):
+            estimates = self.estimates(
+                batch.select(series), search.take(series), changes.take(series)
+            )
+            self._notice_drift(estimates.pieces, notes)
+            n_reported[series] = estimates.pieces.changes.count
+            self.fill(out, estimates if lists_changes else self.limited(estimates, notes))
+        if shared.N_OBS in self.computed:
+            out[shared.N_OBS.name][batch.results] = search.model.n
+        if TRUNCATED in self.computed:
+            is_exhausted = (changes.count >= most_changes(search.model.n)) & ~np.isnan(pvalue)
+            out[TRUNCATED.name][batch.results] = is_exhausted | (n_reported > self.most)
+        if PVALUE_SERIES in self.computed:  # changes that were all too small are no discovery
+            too_small = (n_reported == 0) & (pvalue <= self.plan.settings.alpha)
+            out[PVALUE_SERIES.name][batch.results] = np.where(too_small, 1.0, pvalue)
+
+    def _notice_drift(self, pieces: Pieces, notes: Notes) -> None:
+        if "n_changes" in self.plan.options or self.min_step is not None:
+            return  # the user has chosen to leave changes out, which then look like drift
+        record, has_changed = pieces.model.record, pieces.changes.count > 0
+        sums = lag_sums(record.values - pieces.fitted, record.n)
+        is_noisy = sums.squares > 1e-20 * record.n
         bound = np.maximum(highest_phi(np.minimum(record.n, 100)), 1 - 50 / record.n)
-        searched = "n_changes" not in self.plan.options and self.min_step is None
-        if searched and (changed & (products > bound * squares)).any():
+        wanders = is_noisy & (sums.products > bound * sums.squares)
+        if (np.tile(has_changed, pieces.model.channels) & wanders).any():
             notes.say(
                 "A series wanders like a trend or a random walk even between its changes. It is "
                 "not steady, but its changes may be drift rather than events"
                 + ("." if self.timed else "; consider kind='slope' or trend=True.")
             )
+
+    def untested_values(self, slab: Slab, status: Array) -> tuple[Array, Array]:
+        """List the series that were not tested, with their ``(member, time, series)`` values."""
+        series, length = np.flatnonzero(status != OK), len(slab.values)
+        values = slab.values.reshape(length, slab.members, -1)[..., series]
+        values = values.swapaxes(0, 1).astype(float)
+        if slab.lengths is not None:
+            values = np.where(np.arange(length)[:, None] < slab.lengths[series], values, np.nan)
+        return series, np.log(np.maximum(values, 0)) if self.plan.settings.log else values
 
     def conclude(self, parts: list[Fields], families: list[Array] | None = None) -> list[Fields]:
         """Withdraw the changes of each series that does not survive the correction."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..fields import Field, Fields
 from ..methods.base import Verdict
+from ..model.fit import Fit
 from ..notes import Notes
 from ..series.prepare import Prepared
 from ..series.slab import Slab
@@ -32,7 +33,8 @@ class Path(ByMethod):
         """Trace a batch."""
         batch = prepared.batch
         scan, nothing = self.plan.scan(batch), np.full(batch.groups, np.nan)
-        curve, unjudged = np.asarray(scan.curve), Verdict(scan.statistic, nothing, nothing, {})
+        curve = np.asarray(scan.curve)
+        unjudged = Verdict(scan.statistic, nothing, nothing, {}, Fit.of(batch))
         self.check_covariates(batch, notes)
         for look in self.judge.looks:
             if look.referral.stands_in and (chosen := look.referral.chooses(batch, unjudged)).any():

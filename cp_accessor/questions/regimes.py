@@ -7,11 +7,10 @@ import numpy as np
 from .. import fields as shared
 from .._typing import Array
 from ..fields import Field, Fields, Kind
+from ..model.estimates import Estimates
 from ..notes import Notes
-from ..series.prepare import Prepared
 from ..series.slab import Slab
 from .partition import PVALUE_SERIES, TRUNCATED, Partition
-from .parts import Part, plain_values
 
 START = Field("start", "first valid label of the regime", Kind.LABEL)
 END = Field("end", "last valid label of the regime", Kind.LABEL)
@@ -38,11 +37,11 @@ class Regimes(Partition):
             *(shared.N_REGIMES, TRUNCATED, shared.STATUS),
         )
 
-    def plainly(self, slab: Slab, prepared: Prepared, status: Array, notes: Notes) -> Fields:
+    def untested(self, slab: Slab, status: Array, notes: Notes) -> Fields:
         """Give each series one regime, with the plain mean and spread of any that is not tested."""
         out = self.blanks(len(status))
         out[shared.N_REGIMES.name][:] = 1
-        series, values = plain_values(self.plan, slab, status)
+        series, values = self.untested_values(slab, status)
         known = ~np.isnan(values)
         seen, count = np.asarray(known.any(axis=0)), known.sum(axis=(0, 1))
         mean = np.nansum(values, axis=(0, 1)) / count
@@ -58,21 +57,24 @@ class Regimes(Partition):
             out[name][series, 0] = own
         return out
 
-    def fill(self, out: Fields, part: Part) -> None:
+    def fill(self, out: Fields, estimates: Estimates) -> None:
         """Write each regime."""
-        pieces, series = part.pieces, part.chosen.series
-        edges, each = pieces.changes.edges(pieces.model.n), part.of_segments(self.coefficients)
+        pieces, series = estimates.pieces, estimates.batch.results
+        edges, each = pieces.changes.edges(pieces.model.n), estimates.of_segments(self.coefficients)
         sizes = np.diff(edges)
         if self.plan.settings.ci is not None:
-            for name, reach in part.segment_reaches(self.coefficients).items():
-                each |= {f"{name}_low": each[name] - reach, f"{name}_high": each[name] + reach}
+            for name, half in estimates.half_widths_of_segments(self.coefficients).items():
+                each |= {f"{name}_low": each[name] - half, f"{name}_high": each[name] + half}
         for name in [name for name in each if name.replace("slope", GROWTH.name) in out]:
             if name.startswith("slope") and GROWTH.name in out:
                 each[name.replace("slope", GROWTH.name)] = 100 * np.expm1(each[name])
-        each |= {"start": part.placed(edges[:, :-1]), "end": part.placed(edges[:, 1:] - 1)}
+        each |= {
+            "start": estimates.positions(edges[:, :-1]),
+            "end": estimates.positions(edges[:, 1:] - 1),
+        }
         each |= {
             "n_obs": sizes,
-            "std": part.spreads() * np.sqrt(sizes / (sizes - pieces.model.terms)),
+            "std": estimates.spreads() * np.sqrt(sizes / (sizes - pieces.model.terms)),
         }
         row, regime = np.nonzero(sizes > 0)
         for name, values in each.items():

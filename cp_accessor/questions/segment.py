@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import fields as shared
 from ..fields import Field, Fields
+from ..model.estimates import Estimates
 from .partition import PVALUE_SERIES, TRUNCATED, Partition
-from .parts import Part
 
 SD = Field("sd", "standard deviation", units="{data}")
 
@@ -36,14 +36,14 @@ class Segment(Partition):
             *(shared.N_CHANGES, TRUNCATED, shared.N_OBS, shared.STATUS),
         )
 
-    def fill(self, out: Fields, part: Part) -> None:
+    def fill(self, out: Fields, estimates: Estimates) -> None:
         """Write the strongest changes, in order of time."""
-        each, changes = part.of_changes(self.coefficients), part.pieces.changes
+        each, changes = estimates.of_changes(self.coefficients), estimates.pieces.changes
         if "sd_before" in out:
-            spreads = part.spreads()
+            spreads = estimates.spreads()
             each |= {"sd_before": spreads[:, :-1], "sd_after": spreads[:, 1:]}
-        kept = self.strongest(changes)
-        series, place = part.chosen.series[kept.nonzero()[0]], (kept.cumsum(axis=1) - 1)[kept]
+        kept = changes.strongest(self.most)
+        series, place = estimates.batch.results[kept.nonzero()[0]], (kept.cumsum(axis=1) - 1)[kept]
         for name, values in (each | {"pvalue": changes.pvalues}).items():
             out[name][series, place] = values[kept]
-        out[shared.N_CHANGES.name][part.chosen.series] = np.minimum(changes.count, self.most)
+        out[shared.N_CHANGES.name][estimates.batch.results] = np.minimum(changes.count, self.most)

@@ -15,19 +15,21 @@ from ..inference.settings import Settings
 from ..methods.base import Scan
 from ..methods.joint_step import covariates_trend
 from ..model.changes import Changes
-from ..model.dates import date_interval
-from ..model.kinds import Constant
+from ..model.dates import asymptotic_interval
+from ..model.estimates import Estimates
+from ..model.fit import Fit
 from ..model.pieces import Pieces
-from ..model.record import Record
+from ..model.segments import Constant
 from ..notes import Notes
 from ..series.batch import Batch, Levels
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, SINGULAR
 from .base import Question
-from .parts import Chosen, Part
 
 LAG1 = Field("lag1", "lag-1 autocorrelation around the two levels")
+
+_ENDS_OF_STEP = "step_low", "step_high"
 
 
 class ByMethod(Question):
@@ -89,7 +91,8 @@ class Test(ByMethod):
         undefined = np.isnan(scan.statistic + (0 if scan.pvalue is None else scan.pvalue))
         status = np.where((status == OK) & undefined, SINGULAR, status)
         postpones = slab.may_postpone and not self.plan.runs_users_code
-        verdict = self.judge(batch, scan, status == OK, notes.postponed if postpones else None)
+        fit, postponed = Fit.of(batch), notes.postponed if postpones else None
+        verdict = self.judge(batch, fit, scan, status == OK, postponed)
         self.check_covariates(batch, notes)
         if not slab.postponed:
             method.notice(batch, verdict, settings.alpha, notes)
@@ -102,8 +105,8 @@ class Test(ByMethod):
         split, scale = levels.split[: batch.groups], 1 / batch.factor[: batch.size]
         before, after = levels.before * scale, levels.after * scale
         found = {
-            "mean_before": prepared.offset + before,
-            "mean_after": prepared.offset + after,
+            "mean_before": prepared.batch.offset + before,
+            "mean_after": prepared.batch.offset + after,
             "step": after - before,
             "lag1": levels.lag1,
         }
@@ -113,24 +116,19 @@ class Test(ByMethod):
         if settings.ci is not None:
             first, last = _interval(batch, scan, levels, settings.ci)
             found |= {"ci_start": first - 1, "ci_end": last - 1}
-            reach, series = np.full((2, batch.groups), np.nan), np.flatnonzero(status == OK)
+            ends, series = np.full((2, batch.groups), np.nan), np.flatnonzero(status == OK)
             if len(series):
-                reach[:, series] = self._step_reach(
-                    Chosen(self.plan, slab, prepared, series), split
-                )
-            found["step_low"], found["step_high"] = found["step"] + reach
+                tested = batch.select(series), fit.take(batch.series_of(series)), split[series]
+                each = self.estimates(*tested).of_changes()
+                ends[:, series] = [(each[end] - each["step"])[:, 0] for end in _ENDS_OF_STEP]
+            found |= dict(zip(_ENDS_OF_STEP, found["step"] + ends, strict=True))
         judged = {name: getattr(verdict, name) for name in ("statistic", "pvalue", "calibration")}
         return found | judged | dict(verdict.findings)
 
-    def part(self, chosen: Chosen, split: Array) -> Part:
-        """Fit two levels to some series, at the given splits."""
-        model = Constant(Record.of(chosen.batch), width=chosen.batch.members)
-        return Part(chosen, Pieces.of(model, Changes.at(split[:, None], np.ones_like(split))))
-
-    def _step_reach(self, chosen: Chosen, splits: Array) -> Array:
-        part = self.part(chosen, splits[chosen.series].astype(np.int64))
-        each = part.of_changes()
-        return np.array([each["step_low"] - each["step"], each["step_high"] - each["step"]])[..., 0]
+    def estimates(self, batch: Batch, fit: Fit, split: Array) -> Estimates:
+        """Fit two levels to tested series, at the given splits."""
+        pieces = Pieces.of(Constant(fit.record, channels=batch.members), Changes.one_at(split))
+        return Estimates(batch, pieces, self.plan.confidence)
 
 
 def _interval(batch: Batch, scan: Scan, levels: Levels, level: float) -> tuple[Array, Array]:
@@ -141,9 +139,6 @@ def _interval(batch: Batch, scan: Scan, levels: Levels, level: float) -> tuple[A
         levels = batch.levels_at(split)
     # The theory is that of the least-squares date. Another method's date widens the interval.
     fitted = batch.levels if batch.members == 1 and scan.split is not None else levels
-    step = fitted.after - fitted.before
-    first, last = date_interval(
-        fitted.split, batch.n, step, fitted.variance, fitted.lag1, level, batch.n
-    )
+    first, last = asymptotic_interval(fitted, batch.n, level)
     first, last = first.reshape(-1, len(n)).max(axis=0), last.reshape(-1, len(n)).min(axis=0)
     return np.minimum(first, split), np.maximum(last, split)

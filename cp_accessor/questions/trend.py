@@ -84,7 +84,9 @@ class Trend(Question):
         return partial(store.adopt, {})
 
     def _line(self, slab: Slab, prepared: Prepared) -> Line:
-        return LINES[self.plan.name](Timed.of(slab, prepared, self.plan.recipe), prepared.offset)
+        return LINES[self.plan.name](
+            Timed.of(slab, prepared, self.plan.recipe), prepared.batch.offset
+        )
 
     def fitted(self, slab: Slab, prepared: Prepared) -> Array:
         """Give each series' line at every label, as ``(time, series)``; NaN if it has none.
@@ -120,7 +122,7 @@ class Trend(Question):
             )
 
         def percent(rate: Array) -> Array:
-            share = np.expm1(rate) if settings.log else rate / prepared.offset
+            share = np.expm1(rate) if settings.log else rate / prepared.batch.offset
             return np.where(np.isfinite(share), 100 * share, np.nan)
 
         found = {

@@ -1,4 +1,4 @@
-"""What a method sees: a few hundred series with their gaps closed."""
+"""The one container of series that methods and the model read, with their gaps closed."""
 
 from __future__ import annotations
 
@@ -132,22 +132,26 @@ SIMULATED = Purpose(simulated=True)
 class Batch:
     """Series side by side in tiles, valid values first.
 
-    Arrays with one entry for each series are padded to whole tiles. A series that is not to be
-    tested has a ``count`` of 0. *Standard units* are ``(value - mean) * factor``.
+    Kernels that run on eight series at once read the `tiles`, and the others read `rows`. The
+    arrays up to ``extremes`` are padded to whole tiles. A series that is not to be tested has a
+    ``count`` of 0. *Standard units* are ``(value - mean) * factor``, and give a range of 1.
     """
 
-    tiles: Array
+    tiles: Array  # (tile, time, lane); less the design, if there is one
     count: Array
     mean: Array
     factor: Array
     extremes: Array  # the lowest and the highest value
-    origin: Array
-    gappy: Array
-    size: int
+    origin: Array  # in tiles: the position that each valid value had before the gaps were closed
+    gappy: Array  # for each tile: whether it had gaps; `origin` is filled in only if so
+    offset: Array  # the mean of each series as it came, which removing a design leaves as it is
+    numbers: Array  # each series' column in the values that were packed
     members: int = 1  # series tested as one; member i of group g is series i * groups + g
     purpose: Purpose = Purpose()
     design: Design | None = None
-    fit: JointFit | None = None
+    joint_fit: JointFit | None = None
+    observed: Array | None = None  # (time, column): the values that were packed
+    elapsed: Array | None = None  # (time, series or 1): the time, if the question needs it
     suspect: Array | None = None  # (time, column): which values lie in the suspect stretch
 
     @classmethod
@@ -163,8 +167,7 @@ class Batch:
         length[:m] = n if lengths is None else lengths
         gappy, extent = np.empty(shape[0], bool), np.empty((3, len(count)))
         pack.close_gaps(tiles, length, origin, gappy, count, extent)
-        low, high, mean = extent
-        return cls(tiles, count, mean, 1 / (high - low), extent[:2], origin, gappy, m, **context)
+        return cls._packed(tiles, count, extent, origin, gappy, m, observed=values, **context)
 
     @classmethod
     def of_one(cls, values: Array, **context: Any) -> Batch:
@@ -172,14 +175,54 @@ class Batch:
         x = values.astype(float)
         tiles = np.lib.stride_tricks.as_strided(x, (1, len(x), WIDTH), (0, x.itemsize, 0))
         extent = np.array([x.min(), x.max(), np.cumsum(x)[-1] / len(x)])[:, None].repeat(WIDTH, 1)
-        count, (low, high, mean) = len(x) * (np.arange(WIDTH) == 0), extent
+        count = len(x) * (np.arange(WIDTH) == 0)
         gaps = np.empty(tiles.shape, np.int32), np.zeros(1, bool)
-        return cls(tiles, count, mean, 1 / (high - low), extent[:2], *gaps, 1, **context)
+        return cls._packed(tiles, count, extent, *gaps, 1, observed=values[:, None], **context)
+
+    @classmethod
+    def _packed(
+        cls, tiles: Array, count: Array, extent: Array, origin: Array, gappy: Array, size: int,
+        **context: Any,
+    ) -> Batch:  # fmt: skip
+        """Hold filled tiles, whose ``extent`` is each series' lowest, highest and mean value."""
+        low, high, mean = extent
+        frame = mean, 1 / (high - low), extent[:2]
+        return cls(tiles, count, *frame, origin, gappy, mean[:size], np.arange(size), **context)
 
     @classmethod
     def of_rows(cls, rows: Array, count: Array) -> Batch:
         """Pack series that are held in rows and have no gaps."""
         return cls.of(rows.T, count)
+
+    @property
+    def size(self) -> int:
+        """The number of series."""
+        return len(self.numbers)
+
+    @property
+    def length(self) -> int:
+        """The number of labels on the time axis, and so the length of a row."""
+        return int(self.tiles.shape[1])
+
+    @property
+    def is_full(self) -> bool:
+        """Whether every series has a value at every label."""
+        return bool(self.n.min() == self.length)
+
+    @property
+    def unit(self) -> Array:
+        """The size of a standard unit in each series, as a column."""
+        return 1 / self.factor[: self.size, None]
+
+    @property
+    def inside(self) -> Array:
+        """Which ``(series, time)`` entries of the rows are values."""
+        return np.arange(self.length) < self.n[:, None]
+
+    @property
+    def results(self) -> Array:
+        """The number of each group among the results of its slab."""
+        return self.numbers[: self.groups]
 
     @property
     def n(self) -> Array:
@@ -194,7 +237,7 @@ class Batch:
     @cached_property
     def levels(self) -> Levels:
         """The least-squares levels; with a design, those of the joint fit."""
-        return self.levels_at(None if self.fit is None else self.fit.split)
+        return self.levels_at(None if self.joint_fit is None else self.joint_fit.split)
 
     def series_of(self, groups: Array) -> Array:
         """List the members of some groups."""
@@ -213,7 +256,7 @@ class Batch:
         def columns(array: Array) -> Array:
             return array if array.shape[-1] == 1 else array[..., which]
 
-        fit = self.fit
+        fit = self.joint_fit
         if fit is not None:
             each = {k: tiled(v) if v.ndim == 3 else v[which] for k, v in vars(fit).items()}
             fit = JointFit(**each)
@@ -227,27 +270,28 @@ class Batch:
             extremes=self.extremes[:, padded],
             origin=origin,
             gappy=gappy,
-            size=len(which),
+            offset=self.offset[which],
+            numbers=self.numbers[which],
+            elapsed=None if self.elapsed is None else columns(self.elapsed),
             design=self.design and self.design.map(columns),
-            fit=fit,
+            joint_fit=fit,
             suspect=None if self.suspect is None else columns(self.suspect),
         )
 
     def resampled(self, series: Array, phi: Array, multipliers: Array) -> Batch:
         """Give wild copies of some series, one for each column of ``(time, draw)`` multipliers."""
         count = np.repeat(self.count[series], multipliers.shape[1])
-        shape = len(count) // WIDTH, self.tiles.shape[1], WIDTH
+        shape = len(count) // WIDTH, self.length, WIDTH
         tiles, extent = aligned(shape), np.empty((3, len(count)))
         wild_copies(self.rows(series), self.count[series], phi, multipliers, tiles, extent)
-        low, high, mean = extent
         gaps = np.empty(shape, np.int32), np.zeros(len(tiles), bool)
-        frame = mean, 1 / (high - low), extent[:2]
-        return Batch(tiles, count, *frame, *gaps, len(count), self.members, SIMULATED)
+        context: dict[str, Any] = {"members": self.members, "purpose": SIMULATED}
+        return Batch._packed(tiles, count, extent, *gaps, len(count), **context)
 
     def levels_at(self, split: Array | None) -> Levels:
         """Fit the two levels at given splits, or at the best ones."""
         at = self.padded(split)
-        tiles = self.tiles if self.fit is None else self.fit.tiles
+        tiles = self.tiles if self.joint_fit is None else self.joint_fit.tiles
         out, scratch = np.empty((10, len(at))), [self.scratch(tiles.shape[1] + 4) for _ in range(2)]
         fit_levels(tiles, self.count, self.mean, self.factor, at, out[:6], out[6:], *scratch)
         return Levels(at[: self.size], *out[:6, : self.size], out[6:, : self.size])  # type: ignore[call-arg]
@@ -273,21 +317,40 @@ class Batch:
         """Give one row for each series, in its own units (residuals, if there is a design)."""
         return self._plain(self.tiles, self.count, 0.0)
 
+    def observed_rows(self) -> Array:
+        """Give one row for each series, in standard units, with nothing taken out."""
+        if self.observed is None:
+            return self.rows()
+        values = self.in_rows(self.observed[:, self.numbers].astype(float))
+        return np.where(self.inside, (values - self.offset[:, None]) / self.unit, 0).copy(order="C")
+
     def curve_rows(self, tiles: Array) -> Array:
         """Move a curve over the splits from tiles into rows."""
         return self._plain(tiles, np.maximum(self.count - 1, 0), np.nan)
 
     def compact(self, values: Array) -> Array:
         """Close the same gaps in ``(..., time, column)`` data; gives ``(..., series, time)``."""
-        n = self.tiles.shape[1]
-        steps = np.arange(n)
-        origin = np.where(self.gappy[:, None, None], self.origin, steps[:, None])
-        origin = origin.transpose(0, 2, 1).reshape(-1, n)[: self.size]
-        inside = steps < self.n[:, None]
-        column = np.minimum(np.arange(self.size), values.shape[-1] - 1)[:, None]
-        return np.where(
-            inside, values[..., np.where(inside, origin, 0), column], values.dtype.type(0)
-        )
+        if values.shape[-1] == 1:
+            rows = values[..., 0].take(self._origin_rows, axis=-1)
+        else:
+            column = np.minimum(np.arange(self.size), values.shape[-1] - 1)[:, None]
+            rows = values[..., self._origin_rows, column]
+        return np.where(self.inside, rows, values.dtype.type(0))
+
+    def in_rows(self, values: Array) -> Array:
+        """Do what `compact` does, but leave a shared column as one row if nothing is missing."""
+        return np.swapaxes(values, -1, -2) if self.is_full else self.compact(values)
+
+    @property
+    def positions_in_rows(self) -> Array:
+        """Where each valid value lies on the time axis, as ``(series or 1, time)``."""
+        return np.arange(self.length)[None] if self.is_full else self._origin_rows
+
+    @cached_property
+    def _origin_rows(self) -> Array:
+        rows = np.empty((self.size, self.length), np.int64)
+        pack.origin_rows(self.origin, self.gappy, self.n, rows)
+        return rows
 
     def positions(self, index: Array) -> Array:
         """Give the position, gaps counted, of each series' valid value ``index``; -1 stays."""

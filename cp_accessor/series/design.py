@@ -42,7 +42,7 @@ def remove_design(batch: Batch, design: Design, covariates: str) -> Batch:
     fit = regress(batch, design, batch.tiles.copy() if own else batch.tiles)
     if own:
         regress(batch, design.season_alone(), batch.tiles)
-    batch = replace(batch, mean=np.zeros_like(batch.mean), design=design, fit=fit)
+    batch = replace(batch, mean=np.zeros_like(batch.mean), design=design, joint_fit=fit)
     if design.trend:  # a detrended step is a sawtooth, so the line comes from the joint fit
         return replace(batch, tiles=fit.tiles)
     if design.lags and covariates == "residuals":
@@ -55,5 +55,5 @@ def remove_design(batch: Batch, design: Design, covariates: str) -> Batch:
 def levels_with_design(batch: Batch, split: Array) -> Levels:
     """Fit the two levels at given splits, together with the batch's design."""
     if batch.design is not None:
-        batch = replace(batch, fit=regress(batch, batch.design, batch.tiles.copy(), split))
+        batch = replace(batch, joint_fit=regress(batch, batch.design, batch.tiles.copy(), split))
     return batch.levels_at(split)

@@ -15,7 +15,8 @@ from .design import regress, remove_design
 from .models import UserFit, fit_models
 from .slab import Slab
 
-_LONG = 250_000  # values from which one series outgrows the cache if it fills a whole tile
+#: The values from which one series outgrows the processor's cache if it fills a whole tile.
+LONG_SERIES = 250_000
 _SPARE = 4  # values beyond the design's coefficients that a series must have
 
 
@@ -42,12 +43,15 @@ class Prepared:
     batch: Batch
     status: Array
     n_obs: Array
-    offset: Array  # for each series, the mean that the batch's standard units are measured from
 
     @property
     def extremes(self) -> Array:
         """The lowest and the highest value of each series."""
         return self.batch.extremes[:, : self.batch.size]
+
+    def tested(self) -> Batch:
+        """Give the batch of the groups that can be tested, of which there must be some."""
+        return self.batch.select(np.flatnonzero(self.status == OK))
 
     def excluding(self, *reasons: tuple[int, Array]) -> Prepared:
         """Stop testing the groups in which any series has a reason; the first gives the status."""
@@ -123,21 +127,25 @@ def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepare
     lengths = np.tile(lengths, members)
     design = _design(slab, regressors, members, recipe)
     context = {"members": members, "purpose": purpose, "suspect": slab.clock.suspect}
-    lone = values.shape[1] == 1 and lengths[0] == len(values) >= _LONG
+    if slab.clock.elapsed is not None:
+        context["elapsed"] = for_members(slab.clock.elapsed, members)
+    lone = values.shape[1] == 1 and lengths[0] == len(values) >= LONG_SERIES
     if lone and design is None and np.isfinite(values).all():
         batch = Batch.of_one(values[:, 0], **context)
     else:
         batch = Batch.of(values, lengths, **context)
-    n, offset, factor = batch.n, batch.mean[: batch.size], batch.factor[: batch.size]
+    if recipe.fit is not None:  # the model sees no more of a user's residuals than the method does
+        batch = replace(batch, observed=None)
+    n, factor = batch.n, batch.factor[: batch.size]
     gaps = (n < lengths - recipe.lags) & (recipe.nan_policy != "omit")
     if recipe.nan_policy == "raise" and gaps.any():
         raise ValueError("The input has missing values, which nan_policy='raise' refuses.")
     low, high = batch.extremes[:, : batch.size]
-    prepared = Prepared(batch, np.zeros(groups, np.int8), n[:groups], offset).excluding(
+    prepared = Prepared(batch, np.zeros(groups, np.int8), n[:groups]).excluding(
         (MISSING, gaps & (n > 0)),
         (EMPTY, n == 0),
         (NONPOSITIVE, np.tile(nonpositive, members)),
-        (INFINITE, ~np.isfinite(offset + (high - low))),  # or they overflow
+        (INFINITE, ~np.isfinite(batch.offset + (high - low))),  # or they overflow
         (TOO_SHORT, n < recipe.shortest),
         (CONSTANT, np.isinf(factor)),  # one over the range
         (SINGULAR, failed),
@@ -145,7 +153,7 @@ def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepare
     if design is None:
         return prepared
     batch = remove_design(prepared.batch, design, recipe.covariates)
-    fit = batch.fit
+    fit = batch.joint_fit
     assert fit is not None
     singular = fit.kept <= COLLINEAR
     if slab.clock.further and (singular & (batch.n > 0)).any():

@@ -84,7 +84,7 @@ class Timed:
     @property
     def absorbed(self) -> Array | int:
         """How many terms were removed beyond `columns`."""
-        fit = self.batch.fit
+        fit = self.batch.joint_fit
         return 0 if fit is None else fit.terms - (self.columns.shape[1] - 1)
 
     @cached_property

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from samples import DATA, after, ar1, needs_data, noise
 
 from cp_accessor import EVIDENCE, SHAPES, ChangePointWarning
-from cp_accessor.model import evidence, shapes
-from cp_accessor.model.noise import MOST_BLOCKS
+from cp_accessor.model.blocks import MOST_BLOCKS
+from cp_accessor.model.noise import SIMULATED_NOISES
+from cp_accessor.model.pvalues import SHORTEST, table_of_change, table_of_jump
 from cp_accessor.nulls import store
 from cp_accessor.nulls.red import draw_red
 
@@ -175,10 +176,10 @@ def test_red_noise_gets_a_change_with_a_chance_of_alpha():
 
 
 def test_every_table_is_shipped_for_every_length():
-    tables = [evidence.table_of(c, sloped) for c in evidence.NULLS for sloped in (False, True)]
-    for table in tables + [shapes.table_of(c) for c in ("ar1", "red")]:
+    tables = [table_of_change(c, line) for c in SIMULATED_NOISES for line in (False, True)]
+    for table in tables + [table_of_jump(c) for c in ("ar1", "red")]:
         lengths = [spec.n for spec in store.shipped(table.null.key)]
-        assert (min(lengths), max(lengths)) == (evidence.SHORTEST, MOST_BLOCKS)
+        assert (min(lengths), max(lengths)) == (SHORTEST, MOST_BLOCKS)
 
 
 @needs_data

@@ -12,12 +12,13 @@ from scipy.special import logsumexp
 
 from cp_accessor.kernels import likelihood, lines, outliers
 from cp_accessor.model import noise as noises
+from cp_accessor.model.candidates import BlockMeans
 from cp_accessor.model.changes import Changes
-from cp_accessor.model.kinds import Constant, Linear, Parallel, Regression
-from cp_accessor.model.outliers import roughness
-from cp_accessor.model.ramps import ANY, END, STEPS, Blocks
+from cp_accessor.model.outliers import roughness_of
+from cp_accessor.model.ramps import ALL_RAMPS, END, STEPS
 from cp_accessor.model.record import Record
-from cp_accessor.model.screen import Unrest
+from cp_accessor.model.screen import MultiscaleScan
+from cp_accessor.model.segments import Constant, Linear, Parallel, Regression
 from cp_accessor.nulls.red import RED_NOISES
 from cp_accessor.series.batch import Batch
 from cp_accessor.series.prepare import Recipe, prepare
@@ -37,7 +38,7 @@ def record_of(seed, length=50, size=9, shift=4):
     rng = np.random.default_rng(seed)
     values = ar1(length, size, 0.3, seed) + shift * after(length, 11)
     times = rng.uniform(1, 3, (length, size)).cumsum(axis=0)
-    return Record.of(Batch.of(values, rng.integers(length // 2, length + 1, size)), times)
+    return Record.of(Batch.of(values, rng.integers(length // 2, length + 1, size), elapsed=times))
 
 
 def residual(y, *columns):
@@ -56,28 +57,31 @@ def ramp(time, a, b):
 @given(seeds)
 def test_the_best_ramp_and_the_fit_of_several_equal_generalised_least_squares(seed):
     record = record_of(seed)
-    blocks = Blocks.of(record, ("ar1",), record.time)
-    residuals, chosen, top, _ = blocks._search(ANY, 4)
+    blocks = BlockMeans.of(record, ("ar1",)).against_line(record)
+    residuals, chosen, top, _ = blocks._search(ALL_RAMPS, 4)
     for j, n in enumerate(record.n):
-        y, time, one = blocks.rows[j, :n], blocks.time[j, :n], np.ones(n)
+        y, time, one = blocks.values[j, :n], blocks.time[j, :n], np.ones(n)
 
         def left(*spans, y=y, time=time, one=one):
             columns = (one, *(ramp(time, *span) for span in spans))
             return residual(whiten(y, 0.5), *(whiten(column, 0.5) for column in columns))
 
         for size in range(1, top[j] + 1):
-            own = left(*ANY.spans[chosen[size, j, :size]])
+            own = left(*ALL_RAMPS.ramps[chosen[size, j, :size]])
             np.testing.assert_allclose(whiten(residuals[size, j, :n], 0.5), own, atol=1e-8)
         if j == 0:
-            usable = [i for i, (a, b) in enumerate(ANY.spans) if a < n - 2 and b >= 2]
-            cost = {i: (left(ANY.spans[i]) ** 2).sum() * (1 + ANY.penalties[i] / n) for i in usable}
+            usable = [i for i, (a, b) in enumerate(ALL_RAMPS.ramps) if a < n - 2 and b >= 2]
+            cost = {
+                i: (left(ALL_RAMPS.ramps[i]) ** 2).sum() * (1 + ALL_RAMPS.penalties[i] / n)
+                for i in usable
+            }
             assert cost[chosen[1, j, 0]] == pytest.approx(min(cost.values()))
 
 
 def test_places_count_the_steps_that_fit_about_as_well():
-    blocks = Blocks.of(record_of(1, 120, shift=1), ("ar1",))
+    blocks = BlockMeans.of(record_of(1, 120, shift=1), ("ar1",))
     places = blocks._search(STEPS, 1, phi=0.0)[3]
-    for y, n, found in zip(blocks.rows, blocks.n, places, strict=True):
+    for y, n, found in zip(blocks.values, blocks.n, places, strict=True):
         t = np.arange(n)
         squares = np.array([(residual(y[:n], t >= 0, t >= k) ** 2).sum() for k in range(2, n - 1)])
         assert found == pytest.approx(((squares.min() / squares) ** (n / 2)).sum(), rel=0.2)
@@ -86,8 +90,8 @@ def test_places_count_the_steps_that_fit_about_as_well():
 @pytest.mark.parametrize("n", [6, 40, END])
 def test_deviances_equal_those_of_dense_covariances(n):
     rows, count, one = ar1(n, 3, 0.6).T.copy(), np.full(3, n), np.ones(n)
-    (red,), lag1 = noises.deviances(rows, count, np.zeros(3), ("red",), count)
-    for y, found, r in zip(rows, red, lag1, strict=True):
+    red, lag1 = noises.deviances(rows, count, np.zeros(3), ("red",), count)
+    for y, found, r in zip(rows, red[:, 0], lag1, strict=True):
         each = []
         for (fast, slow, share), weight in RED_NOISES.items():
             lags = np.arange(n)
@@ -105,15 +109,17 @@ def test_deviances_equal_those_of_dense_covariances(n):
 
 
 @given(seeds)
-def test_the_sums_over_blocks_and_loudness(seed):
+def test_the_sums_over_blocks_and_of_roughness(seed):
     record = record_of(seed, 700, 2, shift=9)
-    means, within, out = record.in_blocks(record.clean), np.empty(2), np.empty((6, 2))
-    likelihood.within_blocks(record.clean, record.edges, np.full(2, 0.4), within)
-    likelihood.loudness(record.clean, record.clean / 3, record.roughness, record.n, out)
+    means, within, out = record.in_blocks(record.winsorised), np.empty(2), np.empty((6, 2))
+    likelihood.within_blocks(record.winsorised, record.edges, np.full(2, 0.4), within)
+    likelihood.roughness_where_moved(
+        record.winsorised, record.winsorised / 3, record.roughness, record.n, out
+    )
     for j, n in enumerate(record.n):
-        y, rough, inner = record.clean[j, :n], record.roughness[j, :n], record.edges[j]
-        inner = inner[1 : record.blocks[j]]
-        assert 11 in inner and record.blocks[j] <= END
+        y, rough, inner = record.winsorised[j, :n], record.roughness[j, :n], record.edges[j]
+        inner = inner[1 : record.n_blocks[j]]
+        assert 11 in inner and record.n_blocks[j] <= END
         np.testing.assert_allclose(
             means[j, : len(inner) + 1], [p.mean() for p in np.split(y, inner)]
         )
@@ -131,7 +137,7 @@ def test_roughness_and_outliers_follow_the_running_median(seed):
     x[0, [20, 50]] += 40, -90
     x[0, 60:63] += 30  # three in a row are a level of their own
     median = np.array([np.median(x[0, t - 2 : t + 3]) for t in range(2, 78)])
-    np.testing.assert_allclose(roughness(x, n)[0, 2:-2], (x[0, 2:-2] - median) ** 2)
+    np.testing.assert_allclose(roughness_of(x, n)[0, 2:-2], (x[0, 2:-2] - median) ** 2)
     excess, scale, wild = np.empty((1, 80)), np.empty(1), np.empty(1, bool)
     outliers.find_outliers(x, n, excess, scale, wild)
     np.testing.assert_allclose((x - excess)[0, [20, 50]], median[[18, 48]])
@@ -154,7 +160,7 @@ def test_the_scan_of_windows():
         own = min(top / (n * width), 0.7 * variance) * (6 * width < n)
         lag1 = max((phi * variance - own * (1 - 1 / width)) / (variance - own), -0.5)
         scores.append(top / spread(width, variance - own, lag1) + 2 * np.log(width))
-    assert Unrest.of(batch).scan[0] == pytest.approx(max(scores) - 2 * np.log(n))
+    assert MultiscaleScan.of(batch).statistic[0] == pytest.approx(max(scores) - 2 * np.log(n))
 
 
 def columns_of(model, j, splits, joints=None):
@@ -182,30 +188,30 @@ def models(seed):
 def test_each_model_on_a_path_is_fitted_by_least_squares(seed):
     for model in models(seed):
         path, rows = model.path(), model.searched
-        for j, size in zip(*np.nonzero(np.isfinite(path.leftover[0])), strict=True):
+        for j, size in zip(*np.nonzero(np.isfinite(path.squares)), strict=True):
             splits, y = path.splits[j, size, :size], rows[j, : model.n[j]]
             e = residual(y, *columns_of(model, j, splits, path.joints[j, size]))
             np.testing.assert_allclose(
-                path.leftover[:, j, size], [e @ e, e[1:] @ e[:-1]], atol=1e-6
+                [path.squares[j, size], path.products[j, size]], [e @ e, e[1:] @ e[:-1]], atol=1e-6
             )
             fitted = model.fit(rows, path.at(size * (np.arange(3) == j)))
             np.testing.assert_allclose(y - fitted[j, : len(y)], e, atol=1e-7)
-            assert np.diff([0, *splits, len(y)]).min() >= model.least
+            assert np.diff([0, *splits, len(y)]).min() >= model.min_size
 
 
 @given(seeds)
 def test_the_optimum_and_a_refit_equal_a_search_of_every_partition(seed):
     for model in models(seed):
-        n, least = model.n[0], model.least
-        y = model.record.clean[0, :n]
+        n, least = model.n[0], model.min_size
+        y = model.record.winsorised[0, :n]
 
         def squares(splits, model=model, y=y, joints=None):
             return (residual(y, *columns_of(model, 0, splits, joints)) ** 2).sum()
 
         pairs = itertools.combinations(range(least, n - least + 1), 2)
         best = min(squares(pair) for pair in pairs if pair[1] - pair[0] >= least)
-        assert squares(model.optimum(model.record.clean, 2).splits[0]) == pytest.approx(best)
-        moved = model.refit(Changes.at(np.full((3, 1), 8), np.ones(3, np.int64)))
+        assert squares(model.optimum(model.record.winsorised, 2).splits[0]) == pytest.approx(best)
+        moved = model.redated(Changes.at(np.full((3, 1), 8), np.ones(3, np.int64)))
         best = min(squares([k]) for k in range(least, n - least + 1))
         assert squares(moved.splits[0]) == pytest.approx(best)
 
@@ -216,13 +222,13 @@ def test_a_design_is_fitted_jointly_with_any_pieces(seed):
     values = noise(60, 2, seed=seed) + 3 * driver + 9 * after(60, 25) + steps % 4
     values[5, 1] = np.nan
     batch = prepare(Slab(values, Clock(steps * 1.0, steps % 4), [driver]), Recipe()).batch
-    record = Record.of(batch, steps)
+    record = Record.of(batch)
     changes = Changes.at(np.full((2, 1), 24), np.ones(2, np.int64))
     for kind in (Constant, Linear, Parallel):
-        model = kind(record).beside(changes)
-        left = model.record.clean - model.fit(model.record.clean, changes)
+        model = kind(record).with_design_refitted(changes)
+        left = model.record.winsorised - model.fit(model.record.winsorised, changes)
         for j, n in enumerate(record.n):
             known = ~np.isnan(values[:, j])
             design = driver[known, 0], *(steps[known, 0] % 4 == k for k in range(3))
-            literal = residual(record.clean[j, :n], *design, *columns_of(model, j, [24]))
+            literal = residual(record.winsorised[j, :n], *design, *columns_of(model, j, [24]))
             np.testing.assert_allclose(left[j, :n], literal, atol=1e-8)

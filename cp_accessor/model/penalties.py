@@ -1,0 +1,74 @@
+"""Every penalty of the model, in units of deviance, with its reason.
+
+A penalty of P divides a model's odds by exp(P / 2), so these are its prior. They share out power
+among the shapes, and set no level of false alarms: the tables in `pvalues` do that, and must be
+built again when a penalty changes (`benchmarks/build_tables.py model`).
+
+Only the terms in log n are derived (Schwarz 1978). The constants were tuned on simulated series.
+`benchmarks/model.py` shows the power that each shape gets, and `benchmarks/shapes.py` how often it
+is named rightly.
+"""
+
+# ---- One term of any candidate. A ramp or a change also pays 2 log of the places it can take.
+
+#: A straight line, against a constant. It has no date to pay for, and slow noise mimics it best.
+LINE = 7.0
+#: A step. Neighbouring dates are not separate chances, so 2 log n is a little too much.
+STEP = -0.8
+#: A hinge in a sum of ramps. Slow noise bends more readily than it jumps.
+HINGE = 4.0
+#: A soft step in a sum of ramps. It chooses its width as well as its date.
+SOFT_STEP = 6.0
+#: The least that a ramp pays, however few its places. One ramp alone pays just this, because its
+#: likelihood is averaged over its dates, which already counts them.
+LEAST_FOR_RAMP = 2.0
+#: The prior of that one date is Beta(1 + this, 1 + this), since noise mimics a brief stretch at
+#: either end. It is an exponent, and no deviance.
+CENTRAL_DATES = 0.75
+
+# ---- The evidence for any change. These come on top of the terms' own penalties.
+
+#: A sum of ramps can follow any noise a little, and must not take power from the plain shapes.
+SUM_OF_RAMPS = 9.0
+#: A staircase from the solution path. The sums of ramps weigh a few steps already.
+STAIRCASE = 5.4
+#: A line with one bend is the commonest shape of climate after a line and a step, so it pays less.
+BEND_AGAINST_CONSTANT = -2.0
+#: A bend where a line counts as no change. What slow noise leaves around a line is mostly a bend.
+BEND_AGAINST_LINE = 5.0
+
+# ---- Naming a shape. A simpler name stands unless another is clearly better. Together these give
+# ---- each wrong name to about one series in twenty.
+
+#: A bend, against a straight trend.
+BEND_AGAINST_TREND = 1.5
+#: A bend as the rival of a jump gets leeway, because it is what passes for a jump most often.
+BEND_AGAINST_JUMP = -3.0
+#: Several changes with a jump among them, against a single jump.
+SEVERAL_WITH_JUMP = 4.0
+#: A staircase as a shape. It would otherwise take smooth curves, which it follows in small steps.
+STAIRCASE_AS_SHAPE = 8.0
+#: Two hinges pay this over their squared distance in blocks. As neighbours they make a jump, which
+#: must not count for the gradual shapes.
+CLOSE_HINGES = 40.0
+#: A line that jumps and bends at one date has two slopes and one step. The date is searched for
+#: once, so the second slope pays as a line does, less what a hinge pays for choosing its own date.
+JUMP_AND_BEND = 2 * LINE + STEP - HINGE
+
+# ---- Changes on a solution path.
+
+#: A jump between straight pieces, against a bend: the 1.4% point of a chi-square, as it chooses its
+#: date too.
+JUMP_AGAINST_BEND = 6.0
+#: Weather has exponential tails, so the most extreme of m stretches grows like log m. A segment
+#: that fits m times into its record pays (log m)^2 - (log of this)^2, where that is positive.
+BRIEF_SEGMENT = 32
+
+# ---- Shares by which the searches decide what is worth weighing in full.
+
+#: Of a ramp's gain in AR(1) noise: about what is left of it once slow noise is a rival too.
+CREDIT_FOR_RAMP = 0.8
+#: Of 2 log n: what a proposed change must gain. A seeded interval shows about half a change's gain.
+SHARE_FOR_SEED = 0.6
+#: Of its penalty: what a change on the path must gain in AR(1) noise to be weighed at all.
+SHARE_FOR_WEIGHING = 0.75
