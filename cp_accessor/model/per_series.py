@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import reduce
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -68,15 +69,20 @@ class Store(Generic[Result]):
     """One result, for those series that it has been asked for so far."""
 
     def __init__(self) -> None:
-        self._series: Array = np.empty(0, np.int64)  # in rising order
-        self._result: Result | None = None
+        self._parts: list[tuple[Array, Result]] = []  # each with its series, in rising order
 
     def read(self, series: Array, compute: Callable[[Array], Result]) -> Result:
         """Give the result of some series. ``compute`` is called for those that are new."""
-        if self._result is None:
-            self._series, self._result = series, compute(series)
-        elif len(new := np.setdiff1d(series, self._series, assume_unique=True)):
-            both, result = np.append(self._series, new), self._result._followed_by(compute(new))
-            order = np.argsort(both)
-            self._series, self._result = both[order], result._reordered(order)
-        return self._result.take(np.searchsorted(self._series, series))
+        found, new = [], series
+        for known, part in self._parts:
+            if len(rows := np.flatnonzero(np.isin(known, new, kind="table"))):
+                found.append((known[rows], part.take(rows)))
+                new = np.delete(new, np.searchsorted(new, known[rows]))
+        if len(new):
+            self._parts.append((new, compute(new)))
+            found.append(self._parts[-1])
+        if len(found) == 1:
+            return found[0][1]
+        numbers, parts = zip(*found, strict=True)
+        joined: Result = reduce(PerSeries._followed_by, parts)
+        return joined._reordered(np.argsort(np.concatenate(numbers)))
