@@ -27,11 +27,13 @@ from cp_accessor import list_methods, run_test
 
 OWN_PVALUE = ("end_of_sample", "marked_residual")
 IMPORTS = "import numpy as np, pandas as pd, xarray"
-#: One series of 100 values with a step, or a panel of them, of which some go to the guard.
+#: One series of 100 values with a step, one that winds, and a grid in which half have a step.
 FIRST = (
-    IMPORTS + "; import cp_accessor; x = np.random.default_rng(0).standard_normal((100, 1000)); "
-    "x[40:, 0] += 2; series, panel = pd.Series(x[:, 0]), pd.DataFrame(x); {}"
+    IMPORTS + "; import cp_accessor; x = np.random.default_rng(0).standard_normal((100, {})); "
+    "x[40:, ::2] += 2; x[:, 1] += 8 * np.sin(np.arange(100) / 11); "
+    "step, winding, grid = pd.Series(x[:, 0]), pd.Series(x[:, 1]), pd.DataFrame(x); {}"
 )
+QUESTIONS = ("test", "classify", "trend", "segment")
 PEER_SERIES = 100  # a peer takes one series at a time, so a sample gives its rate
 
 
@@ -51,23 +53,26 @@ def process(code: str, **environment: str) -> float:
 
 
 def first_answers() -> None:
-    """A new process with an empty compile cache, and then with a full one."""
-    calls = {
-        "`test`, one series": "series.cp.test()",
-        "`test`, a panel that needs the guard": "panel.cp.test()",
-        "`segment`, one series": "series.cp.segment()",
-    }
+    """A new process on a new machine, for one short series and for a grid."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         # pip leaves bytecode; without it the imports would be slow, and the ratios flattering.
         timed = partial(process, PYTHONPYCACHEPREFIX=folder, PYTHONDONTWRITEBYTECODE="")
-        timed(FIRST.format("series.cp.test(); series.cp.segment()"))
-        for number, (name, call) in enumerate(calls.items()):
-            imports, cache = min(timed(IMPORTS) for _ in range(3)), f"{folder}/{number}"
-            cold, warm = (timed(FIRST.format(call), NUMBA_CACHE_DIR=cache) for _ in range(2))
-            kernels = len(list(Path(cache).rglob("*.nbc")))
-            rows.append([name, 10, cold / imports, cold, kernels, warm])
-    header = ["Target", "Over the imports", "Seconds", "Kernels compiled", "Seconds, once cached"]
+        timed(FIRST.format(2, "import numba; step.cp.trend()"))
+        for question in QUESTIONS:
+            ask = partial(timed, NUMBA_CACHE_DIR=f"{folder}/{question}")
+            calls = [FIRST.format(2, f"{data}.cp.{question}()") for data in ("step", "winding")]
+            imports, *small = np.min(
+                [[ask(c) for c in (IMPORTS, *calls)] for _ in range(5)], axis=0
+            )
+            large = [ask(FIRST.format(5000, f"grid.cp.{question}()")) for _ in range(2)]
+            rows.append([f"`{question}`", *(seconds / imports for seconds in small), *large])
+    header = [
+        "A step, over the imports",
+        "A winding series, the same",
+        "A grid, s",
+        "Once cached, s",
+    ]
     publish("speed-first", ["First answer", *header], rows)
 
 
@@ -105,7 +110,6 @@ def peers(values: Array, ours: float) -> None:
 
 def targets() -> None:
     """Every target, with a profile of each that is missed."""
-    first_answers()
     null = rng.standard_normal((500, 100_000))
     few = null[:, :20_000].copy()
     stepped = few + after(500, 250) * (np.arange(20_000) % 2)
@@ -197,4 +201,4 @@ def methods() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(targets, layouts, options, methods)
+    run_parts(first_answers, targets, layouts, options, methods)
