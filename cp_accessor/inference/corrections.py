@@ -20,10 +20,10 @@ def adjust(pvalues: Array, procedure: str) -> Array:
     elif procedure == "holm":
         order = np.argsort(p)
         p[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
-    elif len(p):
-        from scipy.stats import false_discovery_control
-
-        p = false_discovery_control(p, method=procedure.removeprefix("fdr_"))
+    else:  # Benjamini and Hochberg (1995); Benjamini and Yekutieli (2001) for any dependence
+        order, ranks = np.argsort(p)[::-1], np.arange(len(p), 0, -1)
+        factor = len(p) * ((1 / ranks).sum() if procedure == "fdr_by" else 1)
+        p[order] = np.minimum.accumulate(p[order] * factor / ranks)
     out = np.full(pvalues.shape, np.nan)
     out[tested] = np.minimum(p, 1.0)
     return out
