@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .changes import Changes
+from .changes import ChangeMethods
 from .monitoring import Monitoring
 from .networks import Networks
 from .plots import Plots
@@ -10,7 +10,7 @@ from .tests import Tests
 from .trends import Trends
 
 
-class ChangePointAccessor(Tests, Changes, Trends, Monitoring, Networks, Plots):
+class ChangePointAccessor(Tests, ChangeMethods, Trends, Monitoring, Networks, Plots):
     """Did this series change, when, and how sure are we?
 
     Available as ``.cp`` on Series, DataFrame, DataArray, Dataset, DataTree and dask.dataframe.

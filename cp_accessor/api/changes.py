@@ -12,7 +12,7 @@ from ..questions.segment import Segment
 from .base import Accessor, documented
 
 
-class Changes(Accessor):
+class ChangeMethods(Accessor):
     """How did it change, and when?"""
 
     @documented
@@ -265,6 +265,12 @@ class Changes(Accessor):
             are for a year on a dated axis, and otherwise for one unit of the labels. ``total`` is
             the shape's rise over the record. ``evidence`` is one of `cp_accessor.EVIDENCE`: a
             change is ``clear`` in red noise, and ``possible`` if it is significant in AR(1) alone.
+
+            A ``trend`` is a straight line, a ``bend`` two lines that meet, a ``step`` two levels,
+            and a ``step_and_trend`` a line that jumps. ``several`` reports its largest change.
+            ``unclear`` reports a step, and the slope and ``total`` of a line that fits about as
+            well. ``pvalue_abrupt`` is 1 where ``pvalue`` is above ``alpha``, as no jump is looked
+            for there.
 
         Examples
         --------

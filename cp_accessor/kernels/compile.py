@@ -47,7 +47,7 @@ def first_array(values: Any, *_args: Any) -> float:
 
 
 def all_pairs(*args: Any) -> float:
-    """Measure the work of a kernel that takes a step for each pair of values in a series."""
+    """Bound the work of a kernel that takes a step for each pair of values."""
     size = largest_array(*args)
     return size * max(size / 50, 1)  # a unit is about fifty steps
 
@@ -140,6 +140,7 @@ def helper(
         return functools.partial(
             helper, reorder_sums=reorder_sums, makes_arrays=makes_arrays, inline=inline, twin=twin
         )
+    # `_nrt` is the option that numba documents for `register_jitable`.
     options = {"fastmath": reorder_sums and _REORDERED, "_nrt": makes_arrays, "forceinline": inline}
     _unregistered.append((twin or function, function, options))
     return twin or function

@@ -166,7 +166,7 @@ def _draw_ramps(time: Array, spans: Array, picks: Array, m: int, ends: Array, ou
 
 
 @helper
-def _places(costs: Array, size: int, least: Any, n: Any) -> Any:
+def _count_near_best(costs: Array, size: int, least: Any, n: Any) -> Any:
     """Sum the ramps' likelihoods, over the best one's; exp(-x) is taken as (1 - x / 16)^16."""
     total, rate = repeat(0.0), n / (32.0 * least)
     for i in range(size):
@@ -199,7 +199,7 @@ def _unwhiten(
 def fit_ramps(
     rows: Array, times: Array, fixed: Array, count: Array, persistence: Array, dictionary: Array,
     penalties: Array, credit: float, patience: int, residuals: Array, chosen: Array,
-    best_size: Array, places: Array,
+    best_size: Array, n_near_best: Array,
 ) -> None:  # fmt: skip
     """Add ramps to the ``(column, series or 1, time)`` terms that are ``fixed``.
 
@@ -210,8 +210,8 @@ def fit_ramps(
 
     ``persistence`` has the AR(1) coefficient of the fit, and the highest by which a residual is
     judged. Like ``count``, it fills whole tiles. ``residuals`` and ``chosen`` have an entry for
-    each size from 0. If there is room for one ramp only, ``places`` gets the number that would do
-    about as well as the best.
+    each size from 0. If there is room for one ramp only, ``n_near_best`` gets the number that
+    would do about as well as the best.
     """
     most, held, length = len(residuals) - 1, len(fixed), rows.shape[1]
     work, norms = np.empty((5, length, WIDTH)), np.empty((len(penalties), WIDTH))
@@ -249,7 +249,7 @@ def fit_ramps(
                         hinges, spans, penalties, norms, squares, n, m, _DEPENDENT, costs
                     )
                     if most == 1:
-                        store(places, tile, _places(costs, usable, least, n))
+                        store(n_near_best, tile, _count_near_best(costs, usable, least, n))
                     store(picks, slot - held, best)
                     _draw_ramps(time, dictionary, picks[slot - held], m, ends, terms[slot])
                 _whiten(terms[slot], n, phi, first_tap, m)

@@ -3,6 +3,21 @@
 Start at `fit`. A `Fit` holds what is known of some series, and every question reads from it.
 docs/methods/model.md has the statistics, and docs/contributing.md follows one series through.
 
+Its words:
+
+- The *deviance* of residuals is -2 log likelihood, and a model's *gain* is the fall in it.
+- A model's *log odds* are (gain - penalty) / 2. They resemble a log Bayes factor, but serve only as
+  a test statistic: simulation turns them into p-values.
+- The *evidence* is the summed odds of all models. The result field of that name is a grade, which
+  says under which noises its p-value is significant.
+- A *calibration* names the noises that are allowed for: "iid", "ar1", or "red" with a slow part.
+- *Persistence* is Fisher's z of a lag-1 autocorrelation. A value's *roughness* is its squared
+  distance from the running median, which shows the noise there whatever the signal.
+- A *step* and a *hinge* are terms of a candidate. Between fitted pieces they are a *jump* and a
+  *bend*. A *staircase* is a partition with any number of changes.
+- The *size* of a partition or a sum of ramps is its number of terms; that of a change is how large
+  it is.
+
 What a `Fit` is made of:
 
 - `record`: the series less their `nuisance` terms, with `outliers` winsorised, and their `blocks`

@@ -32,19 +32,19 @@ class Candidate(PerSeries):
 
     residuals: Array  # (series, block)
     ramps: Array  # (series, term, 2)
-    penalty: Array
-    freedom: Array  # the degrees of freedom that it leaves
+    penalty: Array  # (series,)
+    freedom: Array  # (series,): the degrees of freedom that it leaves
     deviance: Array  # (series, calibration), of the residuals
-    lag1: Array  # of the residuals
+    lag1: Array  # (series,): the lag-1 autocorrelation of the residuals
 
 
 class _Search(NamedTuple):
     """What `fit_ramps` finds, for each number of ramps from 0."""
 
     residuals: Array  # (size, series, block)
-    chosen: Array  # (size, series, term): places in the dictionary
+    chosen: Array  # (size, series, term): indices into the dictionary
     best_size: Array  # (series,): no larger size is worth weighing
-    places: Array  # (series,): in a search for one ramp, how many do about as well as the best
+    n_near_best: Array  # (series,): in a search for one ramp, how many do about as well as the best
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class BlockMeans(PerSeries):
     roughness: Array  # (series, block)
     noise_share: Array  # that the fit of the season leaves
     floor: Array  # the sum of squares that is only rounding
-    lag1: Array  # around two levels
+    lag1: Array  # the lag-1 autocorrelation of the residuals of the best least-squares step
     time: Array  # (series, block), from 0 to 1
     line_column: Array  # (series, block): a line, less what the fit of the season takes from it
     fixed: Array  # (series, column, block): a constant, and the trend and covariates
@@ -80,8 +80,8 @@ class BlockMeans(PerSeries):
         time = _time_in_blocks(record, record.time if record.has_line else ranks)
         line_column, drivers = time, []
         if nuisance is not None:
-            places = np.broadcast_to(nuisance.places, record.values.shape)
-            line_column = record.in_blocks(nuisance.residuals(places))
+            positions = np.broadcast_to(nuisance.positions, record.values.shape)
+            line_column = record.in_blocks(nuisance.residuals(positions))
             drivers = [record.in_blocks(driver) for driver in nuisance.drivers]
         roughness = record.roughness
         if record.edges is not None:
@@ -152,16 +152,16 @@ class BlockMeans(PerSeries):
         return self._candidate(self._residuals(self.line_column), no_ramps, penalty, on_line=True)
 
     def step(self) -> Candidate:
-        """Fit one step between two levels, in AR(1) noise as persistent as it leaves."""
+        """Fit one step between two levels, in AR(1) noise whose phi is `lag1`, within bounds."""
         return self._one_ramp(STEPS, on_line=False, phi=np.clip(self.lag1, -0.5, 0.9))
 
     def step_on_line(self) -> Candidate:
         """Fit a straight line with one step."""
         return self._one_ramp(STEPS, on_line=True)
 
-    def bend(self, *, on_line: bool = True) -> Candidate:
-        """Fit a line with one bend. Without ``on_line``, the null holds that line already."""
-        return self._one_ramp(HINGES, on_line=on_line)
+    def bend(self, *, null_has_line: bool = False) -> Candidate:
+        """Fit a line with one bend. The line is neither added nor paid for if the null has it."""
+        return self._one_ramp(HINGES, on_line=not null_has_line)
 
     def jump_and_bend(self, date: Array) -> Candidate:
         """Fit a line that both jumps and bends after a given block."""
@@ -181,7 +181,7 @@ class BlockMeans(PerSeries):
         for size in range(fewest, search.best_size.max() + 1):
             series = np.flatnonzero(search.best_size >= size)
             blocks, chosen = self.take(series), search.chosen[size, series, :size]
-            each = dictionary.penalties[chosen] + 2 * np.log(blocks.n / END)[:, None]
+            each = dictionary.penalties[chosen] + 2 * np.log(blocks.n / MOST_BLOCKS)[:, None]
             penalty = penalties.SUM_OF_RAMPS + np.maximum(each, penalties.LEAST_FOR_RAMP).sum(
                 axis=1
             )
@@ -196,14 +196,13 @@ class BlockMeans(PerSeries):
     ) -> Candidate:
         """Fit the best ramp, with a penalty that averages its likelihood over all dates.
 
-        That finds fainter changes than the best date alone does. With u the share of the record
-        before the date, the prior of the dates near it is (places / n) (4 u (1 - u))^CENTRAL_DATES.
+        That finds fainter changes than the best date alone does. See `penalties.SINGLE_RAMP`.
         """
         search = self._search(dictionary, 1, (self.time,) if on_line else (), phi)
         ramps = dictionary.ramps[search.chosen[1]]
         before = (ramps[:, 0, 0] + 1) / self.n
-        prior = search.places / self.n * (4 * before * (1 - before)) ** penalties.CENTRAL_DATES
-        penalty = penalties.LEAST_FOR_RAMP + penalties.LINE * on_line - 2 * np.log(prior)
+        prior = search.n_near_best / self.n * (4 * before * (1 - before)) ** penalties.CENTRAL_DATES
+        penalty = penalties.SINGLE_RAMP + penalties.LINE * on_line - 2 * np.log(prior)
         return self._candidate(search.residuals[1], ramps, penalty, on_line=on_line)
 
     def _candidate(
@@ -238,11 +237,11 @@ class BlockMeans(PerSeries):
             residuals=np.empty((most + 1, *self.values.shape)),
             chosen=np.zeros((most + 1, size, most), np.int64),
             best_size=np.zeros(size, np.int64),
-            places=np.ones(len(count)),
+            n_near_best=np.ones(len(count)),
         )
         rules = penalties.CREDIT_FOR_RAMP, _PATIENCE
         fit_ramps(self.values, self.time, fixed, count, persistence, *dictionary, *rules, *found)
-        return found._replace(places=found.places[:size])
+        return found._replace(n_near_best=found.n_near_best[:size])
 
 
 def _time_in_blocks(record: Record, time: Array) -> Array:

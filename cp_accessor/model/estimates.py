@@ -28,7 +28,7 @@ class Estimates:
         """Turn ``(series, any)`` indices among the valid values into positions on the time axis."""
         model, positions = self.pieces.model, self.batch.positions_in_rows
         if isinstance(model, Joint):
-            positions = np.broadcast_to(positions, model.places.shape)
+            positions = np.broadcast_to(positions, model.positions.shape)
             positions = model.by_channel(positions)[0].max(axis=0)
         return np.take_along_axis(positions, index.clip(0, positions.shape[1] - 1), 1).astype(int)
 
@@ -141,7 +141,9 @@ class Estimates:
         design = design if record.set_aside is None else design - record.set_aside
         regime = pieces.changes.segment_numbers(self.batch.length)
         if isinstance(model, Joint):
-            regime = np.take_along_axis(np.tile(regime, (model.channels, 1)), model.places, axis=1)
+            regime = np.take_along_axis(
+                np.tile(regime, (model.channels, 1)), model.positions, axis=1
+            )
         if isinstance(model, Seasonal):
             seasonal = pieces.fitted - np.take_along_axis(pieces.means, regime, axis=1)
         else:

@@ -37,7 +37,7 @@ def weigh_any_change(fit: Fit) -> Evidence:
     """
     blocks, record = fit.blocks, fit.record
     if record.has_line:
-        smooth, smooth_penalty = blocks.bend(on_line=False), penalties.BEND_AGAINST_LINE
+        smooth, smooth_penalty = blocks.bend(null_has_line=True), penalties.BEND_AGAINST_LINE
     else:
         smooth, smooth_penalty = blocks.line(), 0.0
     odds = blocks.weigh(fit.step) + blocks.weigh(smooth).penalised(smooth_penalty)

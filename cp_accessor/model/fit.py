@@ -85,13 +85,17 @@ class Fit:
         """The series less their season and covariates, with their outliers and noise scale."""
         return self._once("record", lambda fit: self._read_record(fit.series))
 
-    def segments(self, kind: type[SegmentModel], min_size: int | None = None) -> SegmentModel:
+    def segments(
+        self, model_class: type[SegmentModel], min_size: int | None = None
+    ) -> SegmentModel:
         """Give the record with what is fitted between its changes: levels or lines."""
-        return kind(self.record, min_size).for_search()
+        return model_class(self.record, min_size).for_search()
 
-    def path(self, kind: type[SegmentModel], min_size: int | None = None) -> SolutionPath:
+    def path(self, model_class: type[SegmentModel], min_size: int | None = None) -> SolutionPath:
         """Give a good partition into such `segments` for each number of changes."""
-        return self._once((kind, min_size), lambda fit: fit.segments(kind, min_size).path())
+        return self._once(
+            (model_class, min_size), lambda fit: fit.segments(model_class, min_size).path()
+        )
 
     # The parts that are weighed under the noises of the calibrations.
 
@@ -110,8 +114,10 @@ class Fit:
         """The best partition on the solution path, with its odds against no change."""
 
         def weigh(fit: Fit) -> Staircase:
-            kind = segments_for_staircase(fit.record)
-            return best_staircase(fit.record, fit.segments(kind), fit.path(kind), fit.calibrations)
+            model_class = segments_for_staircase(fit.record)
+            return best_staircase(
+                fit.record, fit.segments(model_class), fit.path(model_class), fit.calibrations
+            )
 
         return self._weighed("staircase", weigh)
 

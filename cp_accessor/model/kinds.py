@@ -59,8 +59,8 @@ def _level(batch: Batch, calibration: str, min_size: int | None) -> Search:
     positions, inside = np.broadcast_arrays(batch.positions_in_rows, batch.inside)
     group, seen = np.arange(batch.size) % batch.groups, np.zeros((batch.groups, batch.length), int)
     seen[group[inside.nonzero()[0]], positions[inside]] = 1
-    places = (seen.cumsum(axis=1) - 1)[group[:, None], positions] * inside
-    return Search(fit, Joint(fit.record, min_size, batch.members, places=places))
+    on_common_axis = (seen.cumsum(axis=1) - 1)[group[:, None], positions] * inside
+    return Search(fit, Joint(fit.record, min_size, batch.members, positions=on_common_axis))
 
 
 def _slope(batch: Batch, calibration: str, min_size: int | None) -> Search:

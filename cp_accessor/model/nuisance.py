@@ -26,7 +26,7 @@ class Nuisance(PerSeries):
     n_waves: int
     has_line: bool
     noise_share: Array  # that the fit of the season leaves: 1 - (its terms) / n
-    places: Array  # (series, time): each value's rank; under a season, gaps count too
+    positions: Array  # (series, time): each value's rank; under a season, gaps count too
 
     @classmethod
     def of(cls, batch: Batch, line: Array | None = None) -> Nuisance | None:
@@ -46,9 +46,11 @@ class Nuisance(PerSeries):
         for i, column in enumerate(columns):
             stacked[:, i] = column
         is_seasonal = n_waves or classes.any()
-        places = batch.positions_in_rows if is_seasonal else np.arange(length)[None]
+        positions = batch.positions_in_rows if is_seasonal else np.arange(length)[None]
         basis = _orthonormal(stacked, n, classes)
-        return cls(n, classes, stacked, basis, n_waves, line is not None, noise_share, 1.0 * places)
+        return cls(
+            n, classes, stacked, basis, n_waves, line is not None, noise_share, 1.0 * positions
+        )
 
     @property
     def drivers(self) -> Array:

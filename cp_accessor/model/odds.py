@@ -11,7 +11,7 @@ from ..kernels import likelihood
 from .per_series import PerSeries
 from .ramps import MOST_RAMPS
 
-# The standard deviation of one value's roughness over its mean, in Gaussian noise.
+# SD(r) / E(r), for the roughness r of one value of Gaussian noise.
 _ROUGHNESS_ERROR = 2.7
 _LOG_ZERO = -1e300  # the log odds of no model. With -inf, two of them would differ by NaN.
 
@@ -75,12 +75,18 @@ def sandwich_gain(
     """Judge a fall in deviance by the noise where the fit moved, as a sandwich variance does.
 
     A wet spell, a cold winter or a loud stretch is rough, and a shifted stretch is not. A gain G
-    explains exp(G / n) - 1 times the variance that it leaves. That is divided by
+    explains exp(G / n) - 1 times the variance that it leaves, and that is divided by
 
-        max(local roughness / usual roughness, 1) + 2 * excess kurtosis / values moved.
+        max(ratio, 1) + 2 * excess kurtosis of the roughness / m.
 
-    The ratio is noisy, so it is shrunk towards 1. The second term lets heavy tails count against a
-    fit that rests on few values, as in Bernstein's inequality.
+    Let w = (before - after)^2 say where the fit moved. Then m = sum(w)^2 / sum(w^2) counts the
+    values that it moved. ``at`` is the mean roughness weighted by w, over the usual roughness, and
+    ``near`` is the same for the roughness within 8 values. Both are noisy, so each is shrunk by its
+    error, and with e = 2.7,
+
+        ratio = max(at / (1 + e / sqrt(m)), near - e^2 / ((m + 16) (near - 1))).
+
+    The kurtosis lets heavy tails count against a fit of few values, as in Bernstein's inequality.
 
     ``gain`` is ``(series, calibration)``. ``before`` and ``after`` are the ``(series, time)``
     residuals without and with the change, and ``roughness`` has the same shape.

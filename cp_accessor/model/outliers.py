@@ -49,6 +49,8 @@ def winsorise(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | 
     A value is an outlier if it lies over 4 standard deviations from the running median. It is moved
     back to 4, and from 8 on to the median itself. Outliers are judged around a ``signal``, if the
     rows hold one that is too steep or too quick for a running median.
+
+    An outage goes the other way, so that it counts as a change; see `_deepen_outages`.
     """
     start = rows if signal is None else rows - signal
     values, (excess, scale, is_wild) = start, _hampel(start, n)

@@ -52,9 +52,9 @@ class SolutionPath(PerSeries):
     def sizes_at_entry(self, reached: Array) -> Array:
         """Give, for each change of the partition ``reached``, the size at which it came in."""
         entries: Array = np.zeros(self.splits[:, 0].shape, np.int64)
-        places = np.arange(entries.shape[1])
+        indices = np.arange(entries.shape[1])
         for size in range(1, reached.max(initial=0) + 1):
-            new = np.where(size <= reached, self.dropped[:, size], len(places))[:, None]
-            shifted = np.where(places > new, np.roll(entries, 1, axis=1), entries)
-            entries = np.where(places == new, size, shifted)
+            new = np.where(size <= reached, self.dropped[:, size], len(indices))[:, None]
+            shifted = np.where(indices > new, np.roll(entries, 1, axis=1), entries)
+            entries = np.where(indices == new, size, shifted)
         return entries

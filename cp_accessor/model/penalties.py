@@ -9,21 +9,24 @@ Only the terms in log n are derived (Schwarz 1978). The constants were tuned on 
 is named rightly.
 """
 
-# ---- One term of any candidate. A ramp or a change also pays 2 log of the places it can take.
+# ---- One term of any candidate. A ramp or a change also pays 2 log of its possible dates.
 
 #: A straight line, against a constant. It has no date to pay for, and slow noise mimics it best.
 LINE = 7.0
-#: A step. Neighbouring dates are not separate chances, so 2 log n is a little too much.
+#: A step in a sum of ramps, or a change on a path. Neighbouring dates are not separate chances, so
+#: 2 log n is a little too much.
 STEP = -0.8
 #: A hinge in a sum of ramps. Slow noise bends more readily than it jumps.
 HINGE = 4.0
 #: A soft step in a sum of ramps. It chooses its width as well as its date.
 SOFT_STEP = 6.0
-#: The least that a ramp pays, however few its places. One ramp alone pays just this, because its
-#: likelihood is averaged over its dates, which already counts them.
+#: The least that a ramp in a sum pays, however few its possible dates.
 LEAST_FOR_RAMP = 2.0
-#: The prior of that one date is Beta(1 + this, 1 + this), since noise mimics a brief stretch at
-#: either end. It is an exponent, and no deviance.
+#: One step or bend alone. In place of 2 log n it pays -2 log[(m / n) (4 u (1 - u))^CENTRAL_DATES],
+#: where m dates do about as well as the best, and u is the share of the record before that.
+SINGLE_RAMP = 2.0
+#: The exponent there, which is no deviance. It makes a date near either end less likely, since
+#: noise mimics a brief stretch.
 CENTRAL_DATES = 0.75
 
 # ---- The evidence for any change. These come on top of the terms' own penalties.
@@ -42,7 +45,8 @@ BEND_AGAINST_LINE = 5.0
 
 #: A bend, against a straight trend.
 BEND_AGAINST_TREND = 1.5
-#: A bend as the rival of a jump gets leeway, because it is what passes for a jump most often.
+#: As the rival of a jump, a bend counts a second time with this bonus, because it is what passes
+#: for a jump most often.
 BEND_AGAINST_JUMP = -3.0
 #: Several changes with a jump among them, against a single jump.
 SEVERAL_WITH_JUMP = 4.0

@@ -1,7 +1,7 @@
 """The model's two p-values: is there any change, and is it abrupt?
 
-Each is the tail of some log odds on simulated series, which take the same steps as the data. The
-tables ship with the package. They are read at the series' length, and at the persistence that the
+Each is the tail of some log odds on simulated series, which are fitted as the data are. The tables
+ship with the package. They are read at the series' length, and at the persistence that the
 candidates leave in their residuals.
 """
 
@@ -93,6 +93,11 @@ def table_of_jump(calibration: str) -> Table:
 
 
 def _simulated_jump(calibration: str, noise: Array, _period: int) -> tuple[Array, Array]:
+    """Score simulated series for the table of a jump.
+
+    Unlike the data, they are weighed without their evidence, which can ask for further searches
+    and for the staircase. That is rare around a faint hinge, so the table leaves it out.
+    """
     fit = Fit.of(Batch.of(noise, purpose=SIMULATED), (calibration,))
     return _coordinates(fit.record, *weigh_shapes(fit).of_jump())
 

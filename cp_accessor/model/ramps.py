@@ -36,6 +36,11 @@ def are_lines(ramps: Array) -> Array:
     return (ramps[..., 0] == 0) & (ramps[..., 1] == END)
 
 
+def is_staircase(ramps: Array) -> Array:
+    """Tell the series whose ``(series, term, 2)`` ramps are none, as for the staircase."""
+    return ramps[:, 0, 0] < 0
+
+
 def lines(n_series: int) -> Array:
     """Give each series the ramp of a straight line, as ``(series, 1, 2)``."""
     return np.tile([0, END], (n_series, 1, 1))

@@ -24,7 +24,7 @@ class Record(PerSeries):
 
     n: Array  # valid values
     values: Array  # (series, time): less the design, which is the season, trend and covariates
-    winsorised: Array  # the same with the outliers pulled in
+    winsorised: Array  # the same with outliers pulled in, and outages pushed out; see `winsorise`
     scale: Array  # the standard deviation of the noise, as neighbouring values show it
     has_wild_values: Array  # whether the outliers are too far out to be a tail of the noise
     roughness: Array  # (series, time): each value's squared distance from the running median

@@ -21,9 +21,9 @@ _EXACT_BACKFITS = 3  # the same for the exact partition
 def significant_changes(search: Search, alpha: float) -> tuple[Changes, Array]:
     """Give the significant changes, and each series' p-value against no change at all.
 
-    The evidence says whether a series has changed, so `segment` agrees with `classify`. The path
-    then says where. Kinds that the evidence cannot see are judged by the path's own odds, and where
-    both judge, each gets half of ``alpha``.
+    The evidence says whether a series has changed, so `segment` and `classify` agree on that under
+    the same calibration (their defaults differ). The path then says where. Kinds that the evidence
+    cannot see are judged by the path's own odds, and where both judge, each gets half of ``alpha``.
     """
     model, n_series = search.model, len(search.model.n)
     n_judges = model.judged_by_evidence + model.judged_by_path

@@ -44,7 +44,7 @@ class SegmentModel:
 
     @property
     def shortest(self) -> Array:
-        """The fewest values in a segment. By default that is more than outliers come in."""
+        """The fewest values in a segment. By default that is longer than a run of outliers."""
         if self.min_size is not None:
             return np.full_like(self.n, self.min_size)
         return np.clip(self.n // 10, self.terms + 1, max(5, self.terms + 1))
@@ -120,7 +120,8 @@ class SegmentModel:
         record = self.record
         sums = lag_sums(record.winsorised, record.n)
         of_differences = (sums.squares - sums.products) / record.n
-        is_noisy = record.roughness.sum(axis=1) > 1e-20  # or else its steps gave the scale
+        # Without noise, the record's scale measures only its steps, and is ignored.
+        is_noisy = record.roughness.sum(axis=1) > 1e-20
         # A noiseless row gets a little variance, so that it can be divided by.
         variance = np.clip(record.scale**2 * is_noisy, 1e-12 * of_differences, of_differences)
         return record.winsorised / np.sqrt(variance + 1e-300)[:, None]
@@ -308,24 +309,26 @@ class Seasonal(Regression):
 class Joint(SegmentModel):
     """Levels of several series that change together, each with gaps of its own."""
 
-    places: Array  # (row, time): where each valid value lies on the members' common axis
+    positions: Array  # (row, time): where each valid value lies on the members' common axis
 
     judged_by_path = True
 
     @cached_property
     def n(self) -> Array:
         """The number of times at which any member has a value."""
-        return self.places.reshape(self.channels, -1, self.places.shape[1]).max(axis=(0, 2)) + 1
+        return (
+            self.positions.reshape(self.channels, -1, self.positions.shape[1]).max(axis=(0, 2)) + 1
+        )
 
     def take(self, series: Array) -> Self:
         """Give the model of some series, which are listed in rising order."""
-        return replace(super().take(series), places=self.places[self.rows_of(series)])
+        return replace(super().take(series), positions=self.positions[self.rows_of(series)])
 
     @cached_property
     def _entries(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """Index the valid values in the record's rows, and on the common axis."""
-        row, index = np.nonzero(np.arange(self.places.shape[1]) < self.record.n[:, None])
-        return (row, index), (row, self.places[row, index])
+        row, index = np.nonzero(np.arange(self.positions.shape[1]) < self.record.n[:, None])
+        return (row, index), (row, self.positions[row, index])
 
     def by_channel(self, rows: Array) -> tuple[Array, Array]:
         """Spread the members out along the common axis, with zeros in their gaps."""

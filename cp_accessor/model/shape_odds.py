@@ -27,7 +27,11 @@ class ShapeOdds:
     abrupt: LogOdds  # everything with a jump, the single step included
 
     def of_jump(self) -> tuple[Array, Array]:
-        """Give the log odds of the abrupt shapes against the gradual ones, and the persistence."""
+        """Give the log odds of the abrupt shapes against the gradual ones, and the persistence.
+
+        The odds are abrupt / (gradual + bend * exp(-BEND_AGAINST_JUMP / 2)). The bend is among the
+        gradual shapes already, and the second term gives it more weight.
+        """
         rivals = self.gradual + self.bend.penalised(penalties.BEND_AGAINST_JUMP)
         log_odds = self.abrupt.total - rivals.total
         return log_odds[:, 0], (self.abrupt + self.gradual).persistence[:, 0]

@@ -11,11 +11,12 @@ from .._typing import Array
 from ..kernels.lines import BEND as BEND_JOINT
 from ..kernels.lines import JUMP
 from ..status import SHAPES
+from .blocks import MOST_BLOCKS
 from .changes import Changes
 from .fit import Fit
 from .pieces import BEND_FLOOR, Pieces
 from .pvalues import pvalue_of_jump
-from .ramps import END, are_hinges, are_lines, are_steps
+from .ramps import are_hinges, are_lines, are_steps, is_staircase
 from .record import Record
 from .segments import Constant, Linear, Parallel, SegmentModel
 from .shape_odds import ShapeOdds, weigh_shapes
@@ -25,7 +26,8 @@ NONE, TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR = (
     for name in ("none", "trend", "bend", "step", "step_and_trend", "several", "unclear")
 )
 
-_STEP_AHEAD = 0.5  # with these log odds for one step, no gradual shape is clearly better
+# A step that leads the gradual shapes by these log odds, without being significant, is `unclear`.
+_STEP_AHEAD = 0.5
 _SAWTOOTH = 0.2  # of the noise's variance: what a season's fit may take from a change unnoticed
 
 
@@ -58,13 +60,17 @@ def name_shapes(fit: Fit, alpha: float) -> Shapes:
 
     has_line = are_lines(ramps).any(axis=1)
     has_one_slope = has_line & is_abrupt & ~are_hinges(ramps).any(axis=1)
-    kinds = {Constant: ~has_line, Parallel: has_one_slope, Linear: has_line & ~has_one_slope}
+    model_classes = {
+        Constant: ~has_line,
+        Parallel: has_one_slope,
+        Linear: has_line & ~has_one_slope,
+    }
     codes, groups = np.empty(len(fit), np.int8), []
-    for kind, is_of_kind in kinds.items():
-        if len(series := np.flatnonzero(is_of_kind)):
-            pieces = _pieces_of(fit.take(series), kind, ramps[series])
-            if kind is Linear:
-                pieces = _as_segment_would(pieces, is_abrupt[series])
+    for model_class, is_of_class in model_classes.items():
+        if len(series := np.flatnonzero(is_of_class)):
+            pieces = _pieces_of(fit.take(series), model_class, ramps[series])
+            if model_class is Linear:
+                pieces = _several_refitted(pieces, is_abrupt[series])
             codes[series] = _names_of(pieces)
             groups.append((series, pieces))
     return Shapes(np.where(is_unclear, UNCLEAR, codes), pvalue_abrupt, groups)
@@ -109,14 +115,14 @@ def _one_bend_for_a_curve(fit: Fit, ramps: Array, odds: ShapeOdds, is_gradual: A
     return ramps
 
 
-def _pieces_of(fit: Fit, kind: type[SegmentModel], ramps: Array) -> Pieces:
+def _pieces_of(fit: Fit, model_class: type[SegmentModel], ramps: Array) -> Pieces:
     """Fit the pieces between the changes that ``(series, term, 2)`` ramps stand for."""
-    model = kind(fit.record.without_wild_values())
+    model = model_class(fit.record.without_wild_values())
     changes = _changes_of(model.record, ramps, fewest=model.terms)
-    if len(series := np.flatnonzero(ramps[:, 0, 0] < 0)):  # the staircase has no ramps
+    if len(series := np.flatnonzero(is_staircase(ramps))):
         changes = changes.put(series, fit.take(series).under("ar1").staircase.changes)
     # A jump between single values has its date already, by generalised least squares.
-    is_approximate = (model.record.is_long | (kind is Linear)) & (changes.count > 0)
+    is_approximate = (model.record.is_long | (model_class is Linear)) & (changes.count > 0)
     if len(series := np.flatnonzero(is_approximate)):
         rough = changes.take(series)
         changes = changes.put(series, model.take(series).with_design_refitted(rough).redated(rough))
@@ -124,16 +130,21 @@ def _pieces_of(fit: Fit, kind: type[SegmentModel], ramps: Array) -> Pieces:
 
 
 def _changes_of(record: Record, ramps: Array, fewest: int) -> Changes:
-    """Turn steps and hinges in blocks into changes that leave each piece ``fewest`` values."""
+    """Turn steps and hinges in blocks into changes that leave each piece ``fewest`` values.
+
+    Each makes one change, and any other ramp makes none.
+    """
     blocks, is_step = ramps[..., 0].astype(np.int64), are_steps(ramps)
     start, stop = record.start_of(blocks), record.start_of(blocks + 1)
     splits = np.where(is_step, stop, (start + stop + 1) // 2)
     splits = np.clip(splits, fewest, record.n[:, None] - fewest)
     # Of two changes that leave no room for a piece, a jump stays, or else the one found first.
     kept, rank = is_step | are_hinges(ramps), np.arange(ramps.shape[1]) + ramps.shape[1] * ~is_step
-    room = fewest * -(-record.n // END)
+    room = fewest * np.ceil(record.n / MOST_BLOCKS)  # so many blocks, in values
+    # These two are (series, change, other change).
     too_close = np.abs(splits[:, :, None] - splits[:, None]) < room[:, None, None]
-    kept &= ~(too_close & kept[:, None] & (rank[:, None] < rank[:, :, None])).any(axis=2)
+    other_stays = kept[:, None] & (rank[:, None] < rank[:, :, None])
+    kept &= ~(too_close & other_stays).any(axis=2)
     order = np.argsort(np.where(kept, splits, record.n[:, None]), axis=1, kind="stable")
     joints = np.where(is_step, JUMP, BEND_JOINT)
     splits, joints = (np.take_along_axis(array, order, axis=1) for array in (splits, joints))
@@ -141,7 +152,7 @@ def _changes_of(record: Record, ramps: Array, fewest: int) -> Changes:
     return changes.only(changes.is_change)
 
 
-def _as_segment_would(pieces: Pieces, is_abrupt: Array) -> Pieces:
+def _several_refitted(pieces: Pieces, is_abrupt: Array) -> Pieces:
     """Describe several changes by the likeliest straight pieces, if those have several too.
 
     Steps and hinges that correct each other add up to a good fit, but mean little one by one. The

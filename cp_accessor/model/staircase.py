@@ -67,7 +67,7 @@ def _odds_of(
 ) -> LogOdds:
     """Give the log odds of k changes against none, (G - P) / 2 + log k!.
 
-    Each change has paid for all its places. But the dates are a set, so their order is given back.
+    The penalty counts k dates in any order as k! different models, hence the last term.
     """
     model, size = model.with_design_refitted(changes), changes.count
     gain, lag1 = gain_between(record, record.null_residuals, model.residuals(changes), calibrations)
@@ -80,7 +80,7 @@ def _odds_of(
 def penalties_of(n: Array, splits: Array, size: Array) -> Array:
     """Charge ``(series, partition, change)`` splits, of which each partition has ``size``.
 
-    A change pays 2 log n for its places and `penalties.STEP`. A brief segment pays more.
+    A change pays 2 log n for its possible dates and `penalties.STEP`. A brief segment pays more.
     """
     ends, is_change = n[:, None, None], np.arange(splits.shape[2]) < size[..., None]
     last = np.broadcast_to(ends, (*splits.shape[:2], 1))

@@ -24,12 +24,12 @@ _PLAIN = np.tanh(np.linspace(np.arctanh(-0.3), np.arctanh(0.95), 9)).tolist()
 
 #: The noises that stand for all of `draw_red` in a likelihood, with their weights: the midpoints of
 #: a grid over its parameters. AR(1) alone has 4 cells of equal width in Fisher's z, and the rest
-#: 2 fast parts by 2 slow parts by 3 shares.
+#: 2 fast parts by 2 slow parts by 3 shares. A u is a quantile of its parameter.
 RED_NOISES = {Noise(phi): PLAIN_SHARE / 4 for phi in _PLAIN[1::2]} | {
-    Noise(fast, float(np.exp(-1 / (5 * 5**slow))), 0.1 + 0.65 * share): (1 - PLAIN_SHARE) / 12
+    Noise(fast, float(np.exp(-1 / (5 * 5**u_slow))), 0.1 + 0.65 * u_share): (1 - PLAIN_SHARE) / 12
     for fast in (1 / 8, 3 / 8)
-    for slow in (1 / 4, 3 / 4)
-    for share in (1 / 6, 1 / 2, 5 / 6)
+    for u_slow in (1 / 4, 3 / 4)
+    for u_share in (1 / 6, 1 / 2, 5 / 6)
 }
 
 

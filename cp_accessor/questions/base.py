@@ -29,25 +29,28 @@ from ..threads import available_threads
 _SLAB_VALUES = 2**19  # so that a slab stays in the last-level cache
 
 
+def no_scan(batch: Batch) -> Scan:
+    """Stand in for the statistic of a question that works its answer out in `Question.answer`."""
+    return Scan(np.zeros(batch.groups))
+
+
 @dataclass(frozen=True)
 class Question:
     """Something to ask of each series. Further dataclass fields are its own keywords."""
 
     plan: Plan
 
-    #: The statistic that it rests on, if the user does not choose one.
-    method: ClassVar[Method] = Method(
-        "none", lambda batch: Scan(np.zeros(batch.groups)), calibrations=("none",), cost=4
-    )
+    #: Declares its calibrations, options and cost to the plan, if the user chooses no method.
+    method: ClassVar[Method] = Method("none", no_scan, calibrations=("none",), cost=4)
     #: One "row" for each series, a list of "changes" or "regimes", a "curve" along the time axis,
     #: or a "fit" that is aligned with the input.
     form: ClassVar[str] = "row"
     #: Whether it reads ``clock.elapsed`` even without a trend.
-    timed: ClassVar[bool] = False
+    needs_elapsed_time: ClassVar[bool] = False
     #: Whether a later call carries on from its result. Its clock then has stamps.
     resumable: ClassVar[bool] = False
     #: Whether `answer` gives its labels as positions already, and blanks what was not tested.
-    finished: ClassVar[bool] = False
+    output_is_final: ClassVar[bool] = False
 
     @classmethod
     def of(cls, settings: Settings, **own: Any) -> list[Self]:
@@ -124,7 +127,7 @@ class Question:
             self.check_season(slab, prepared.status == OK, notes)
         found = {N_OBS.name: prepared.n_obs, STATUS.name: prepared.status}
         found |= self.answer(slab, prepared, notes)
-        if self.finished:
+        if self.output_is_final:
             return {field.name: found[field.name] for field in self.computed}, notes
         tested = found[STATUS.name] == OK
         return {

@@ -27,7 +27,7 @@ from ..series.batch import Batch
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, SHAPES
-from .base import Question
+from .base import Question, no_scan
 
 SHAPE = Field("shape", "kind of change", Kind.CODE, categories=SHAPES)
 PVALUE_ABRUPT = Field("pvalue_abrupt", "p-value of a jump, against the best gradual shape")
@@ -40,8 +40,9 @@ _SLOPES = ("slope_before", "slope_after")
 class Classify(Question):
     """Say what kind of change each series has."""
 
-    method = Method("classify", Question.method.scan, calibrations=("red", "ar1"))
-    timed = finished = True
+    method = Method("classify", no_scan, calibrations=("red", "ar1"))
+    needs_elapsed_time = True
+    output_is_final = True
 
     @property
     def fields(self) -> tuple[Field, ...]:
@@ -69,7 +70,7 @@ class Classify(Question):
         return chosen, *(name for name in self.method.calibrations if name != chosen)
 
     def set_up(self) -> Callable[[], None]:
-        """Do nothing: every table that it can need is shipped."""
+        """Simulate no null ahead: all the model's tables ship with the package."""
         return partial(store.adopt, {})
 
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
@@ -78,7 +79,7 @@ class Classify(Question):
         if not (prepared.status == OK).any():
             return out
         batch = prepared.tested()
-        fit, tested = Fit.of(batch, self.calibrations), batch.results
+        fit, tested = Fit.of(batch, self.calibrations), batch.result_rows
 
         # Has it changed at all?
         for name in fit.calibrations:
@@ -91,8 +92,8 @@ class Classify(Question):
         # If so, in what shape?
         batch, fit = batch.select(changed), fit.take(changed)
         shapes, each = self.shapes(batch, fit)
-        out["shape"][batch.results] = shapes.codes
-        out["pvalue_abrupt"][batch.results] = shapes.pvalue_abrupt
+        out["shape"][batch.result_rows] = shapes.codes
+        out["pvalue_abrupt"][batch.result_rows] = shapes.pvalue_abrupt
 
         # When, and by how much?
         for estimates in each:
@@ -114,7 +115,7 @@ class Classify(Question):
         pieces, changes, results = (
             estimates.pieces,
             estimates.pieces.changes,
-            estimates.batch.results,
+            estimates.batch.result_rows,
         )
         first, last = Changes.none(len(results)).ends(pieces.fitted, pieces.model.n)
         out["total"][results] = estimates.as_sizes(last - first)[:, 0]
@@ -135,13 +136,13 @@ class Classify(Question):
         model = Linear(fit.record.without_wild_values())
         line = Estimates(batch, Pieces.of(model, Changes.none(batch.size)), self.plan.confidence)
         slope = line.of_segments()["slope"][:, 0]
-        out["total"][batch.results] = slope * model.duration[:, 0]
+        out["total"][batch.result_rows] = slope * model.duration[:, 0]
         by_suffix = {"": slope}
         if line.confidence is not None:
             half = line.half_widths_of_segments()["slope"][:, 0]
             by_suffix |= {"_low": slope - half, "_high": slope + half}
         for name, suffix in product(_SLOPES, by_suffix):
-            out[name + suffix][batch.results] = by_suffix[suffix]
+            out[name + suffix][batch.result_rows] = by_suffix[suffix]
 
     def conclude(self, parts: list[Fields], families: list[Array] | None = None) -> list[Fields]:
         """Grade the evidence, call every series that is not significant ``none``, and blank it."""

@@ -107,19 +107,19 @@ class FittedValues(Partition):
         """Write ``(row, time)`` curves that have their gaps closed."""
         if batch.n.min() == self.plan.layout.length and self.plan.members == 1:
             for name, values in curves.items():
-                out[name][batch.results] = values
+                out[name][batch.result_rows] = values
             return
         inside = batch.inside
         place = np.broadcast_to(batch.positions_in_rows, inside.shape)[inside]
         entries = {name: values[inside] for name, values in curves.items()}
-        self._write(out, batch.results, inside.nonzero()[0], place, entries)
+        self._write(out, batch.result_rows, inside.nonzero()[0], place, entries)
 
 
 @dataclass(frozen=True)
 class _OfOtherQuestion(FittedValues):
     """The fit of another question than `segment`."""
 
-    timed = True  # type: ignore[assignment]
+    needs_elapsed_time = True  # type: ignore[assignment]
 
     def on(self, layout: Layout) -> Any:
         return replace(self, plan=self.plan.on(layout))
@@ -150,7 +150,7 @@ class _OfShape(_OfOtherQuestion):
                 self.fill(out, estimates)
         if withdrawn:
             self.fill(withdrawn, steady)
-            out[PVALUE_SERIES.name][batch.results] = pvalue
+            out[PVALUE_SERIES.name][batch.result_rows] = pvalue
 
 
 class _OfTrend(_OfOtherQuestion):
@@ -158,7 +158,7 @@ class _OfTrend(_OfOtherQuestion):
 
     def _fill_in_fit(self, out: Fields, withdrawn: Fields, slab: Slab, prepared: Prepared) -> None:
         batch = prepared.tested()
-        line = batch.in_rows(Trend(self.plan).fitted(slab, prepared)[:, batch.results])
+        line = batch.in_rows(Trend(self.plan).fitted(slab, prepared)[:, batch.result_rows])
         line = np.where(batch.inside, (line - batch.offset[:, None]) / batch.unit, 0)
         observed, record = batch.observed_rows(), Fit.of(batch).record
         residuals = observed - line - (record.values - record.without_wild_values().values)

@@ -30,7 +30,7 @@ from ..series.batch import Batch
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, TOO_SHORT
-from .base import Question
+from .base import Question, no_scan
 
 PVALUE_SERIES = Field("pvalue_series", "p-value against no change at all")
 TRUNCATED = Field("truncated", "whether more changes were found than reported", shared.Kind.FLAG)
@@ -54,7 +54,7 @@ def _shortest(options: Options) -> int:
 
 _METHOD = Method(
     "segment",
-    Question.method.scan,
+    no_scan,
     checks={
         "kind": one_of(*KINDS),
         "n_changes": _optional(count_from(0)),
@@ -100,7 +100,7 @@ class Partition(Question):
     min_step: float | None
     covariates: tuple[str, ...] = ()
 
-    finished = True
+    output_is_final = True
 
     @classmethod
     def of(cls, settings: Settings, **own: Any) -> list[Self]:
@@ -120,7 +120,7 @@ class Partition(Question):
         return str(self.plan.options["kind"])
 
     @property
-    def timed(self) -> bool:  # type: ignore[override]
+    def needs_elapsed_time(self) -> bool:  # type: ignore[override]
         """Whether it fits lines."""
         return self.kind in ("slope", "season")
 
@@ -188,7 +188,7 @@ class Partition(Question):
         return super().describe() | ({} if self.min_step is None else {"min_step": self.min_step})
 
     def set_up(self) -> Callable[[], None]:
-        """Do nothing: every table that it can need is shipped."""
+        """Simulate no null ahead: all the model's tables ship with the package."""
         return partial(store.adopt, {})
 
     # What a subclass says of the pieces.
@@ -254,7 +254,7 @@ class Partition(Question):
             search = self.search(batch)
             n_segments = self.plan.options.get("n_changes", 1) + 1
             has_room = search.model.n >= n_segments * search.model.shortest
-            status[batch.results[~has_room]] = TOO_SHORT
+            status[batch.result_rows[~has_room]] = TOO_SHORT
             if len(series := np.flatnonzero(has_room)):
                 searched = batch.select(series), search.take(series)
         out = {shared.N_OBS.name: prepared.n_obs.copy(), shared.STATUS.name: status}
@@ -327,13 +327,13 @@ class Partition(Question):
             n_reported[series] = estimates.pieces.changes.count
             self.fill(out, estimates if lists_changes else self.limited(estimates, notes))
         if shared.N_OBS in self.computed:
-            out[shared.N_OBS.name][batch.results] = search.model.n
+            out[shared.N_OBS.name][batch.result_rows] = search.model.n
         if TRUNCATED in self.computed:
             is_exhausted = (changes.count >= most_changes(search.model.n)) & ~np.isnan(pvalue)
-            out[TRUNCATED.name][batch.results] = is_exhausted | (n_reported > self.most)
+            out[TRUNCATED.name][batch.result_rows] = is_exhausted | (n_reported > self.most)
         if PVALUE_SERIES in self.computed:  # changes that were all too small are no discovery
             too_small = (n_reported == 0) & (pvalue <= self.plan.settings.alpha)
-            out[PVALUE_SERIES.name][batch.results] = np.where(too_small, 1.0, pvalue)
+            out[PVALUE_SERIES.name][batch.result_rows] = np.where(too_small, 1.0, pvalue)
 
     def _notice_drift(self, pieces: Pieces, notes: Notes) -> None:
         if "n_changes" in self.plan.options or self.min_step is not None:
@@ -347,7 +347,7 @@ class Partition(Question):
             notes.say(
                 "A series wanders like a trend or a random walk even between its changes. It is "
                 "not steady, but its changes may be drift rather than events"
-                + ("." if self.timed else "; consider kind='slope' or trend=True.")
+                + ("." if self.needs_elapsed_time else "; consider kind='slope' or trend=True.")
             )
 
     def untested_values(self, slab: Slab, status: Array) -> tuple[Array, Array]:

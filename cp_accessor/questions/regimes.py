@@ -59,7 +59,7 @@ class Regimes(Partition):
 
     def fill(self, out: Fields, estimates: Estimates) -> None:
         """Write each regime."""
-        pieces, series = estimates.pieces, estimates.batch.results
+        pieces, series = estimates.pieces, estimates.batch.result_rows
         edges, each = pieces.changes.edges(pieces.model.n), estimates.of_segments(self.coefficients)
         sizes = np.diff(edges)
         if self.plan.settings.ci is not None:

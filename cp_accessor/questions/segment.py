@@ -43,7 +43,12 @@ class Segment(Partition):
             spreads = estimates.spreads()
             each |= {"sd_before": spreads[:, :-1], "sd_after": spreads[:, 1:]}
         kept = changes.strongest(self.most)
-        series, place = estimates.batch.results[kept.nonzero()[0]], (kept.cumsum(axis=1) - 1)[kept]
+        series, place = (
+            estimates.batch.result_rows[kept.nonzero()[0]],
+            (kept.cumsum(axis=1) - 1)[kept],
+        )
         for name, values in (each | {"pvalue": changes.pvalues}).items():
             out[name][series, place] = values[kept]
-        out[shared.N_CHANGES.name][estimates.batch.results] = np.minimum(changes.count, self.most)
+        out[shared.N_CHANGES.name][estimates.batch.result_rows] = np.minimum(
+            changes.count, self.most
+        )

@@ -41,7 +41,7 @@ class Trend(Question):
     per: str | float | None = None
     span: float = 1.0  # the length of `per`, in the units of the clock's `elapsed`
 
-    timed = True
+    needs_elapsed_time = True
 
     @classmethod
     def of(cls, settings: Settings, **own: Any) -> list[Self]:

@@ -220,8 +220,8 @@ class Batch:
         return np.arange(self.length) < self.n[:, None]
 
     @property
-    def results(self) -> Array:
-        """The number of each group among the results of its slab."""
+    def result_rows(self) -> Array:
+        """The row of each group in the result fields of its slab."""
         return self.numbers[: self.groups]
 
     @property

@@ -33,7 +33,7 @@ def clock_for(axis: TimeAxis, question: Question, cycle: Clock | None = None) ->
             raise ValueError(
                 f"start={start!r} leaves no values before it; it must follow {axis.labels[0]}."
             )
-    if settings.trend or question.timed:
+    if settings.trend or question.needs_elapsed_time:
         clock = replace(clock, elapsed=axis.elapsed)
     return clock.map(lambda array: array[:, None])
 
