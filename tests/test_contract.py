@@ -75,6 +75,7 @@ def case(request):
     return CASES[request.param]
 
 
+@pytest.mark.slow
 def test_every_kind_of_missing_value_in_every_container(case):
     x = step()
     x[[0, 7, 40]] = np.nan
@@ -197,6 +198,7 @@ def test_units_do_not_matter(case):
             assert row.position == expected.position
 
 
+@pytest.mark.slow
 def test_time_order_does_not_matter(case):
     series = pd.Series(step(), pd.date_range("2000", periods=60, name="time"))
     for other in (series[::-1], series.sample(frac=1, random_state=0)):
@@ -279,6 +281,7 @@ def test_helper_variables_of_a_dataset_are_left_out(case):
 
 
 @pytest.mark.parametrize("code", [-999, -9999, 1e20])
+@pytest.mark.slow
 def test_a_missing_value_code_warns_once(case, code):
     values = np.tile(step()[:, None], 4).astype(np.float32)
     values[[3, 17, 44]] = code
@@ -327,6 +330,7 @@ def test_memory_layout_and_chunks_do_not_matter(case):
     np.testing.assert_array_equal(values, original)
 
 
+@pytest.mark.slow
 def test_covariates_are_aligned_and_dropped_jointly(case):
     y, x = pd.Series(step()), pd.Series(noise(70, seed=5), range(5, 75)).drop(20)
     y[33] = np.nan
@@ -338,6 +342,7 @@ def test_covariates_are_aligned_and_dropped_jointly(case):
     assert case(y, x=[x, 2 * x + 1], lags=0).status.item() == "singular"
 
 
+@pytest.mark.slow
 def test_a_long_series_needs_no_square_array(case):
     series = pd.Series(noise(200_000))
     options = (
@@ -377,6 +382,7 @@ def test_bad_arguments_fail_at_the_call(case):
                 case(lazy, trim=31)
 
 
+@pytest.mark.slow
 def test_every_calibration_finds_a_large_step_and_bounds_its_date(case):
     series = pd.Series(noise(120) + 4 * (np.arange(120) >= (108 if case.dated else 60)))
     for calibration in case.method.calibrations:

@@ -26,6 +26,7 @@ def blocks(page, language):
 
 @pytest.mark.filterwarnings("ignore:.*[Zz]arr")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
@@ -34,6 +35,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     assert "cp_accessor" in namespace  # so that a reader can start from this page
 
 
+@pytest.mark.slow
 def test_command_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     nile().to_csv("nile.csv")
@@ -75,6 +77,7 @@ def test_each_measured_table_stands_once_and_among_the_evidence():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_notebooks_run_and_show_their_figures(path, tmp_path):
     def figures(notebook):
         return sum(

@@ -13,6 +13,7 @@ from samples import noise, python
 from cp_accessor import run_test
 
 
+@pytest.mark.slow
 def test_import_is_light_and_dask_frames_get_the_accessor_in_either_order():
     heavy = "{'numba', 'dask.dataframe', 'matplotlib', 'scipy.special', 'scipy.stats'}"
     late = (
@@ -27,6 +28,7 @@ def test_import_is_light_and_dask_frames_get_the_accessor_in_either_order():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_stops_the_work():
     code = """
         import signal, numpy as np, cp_accessor

@@ -56,7 +56,7 @@ def sample_calls() -> list[Callable[[], Any]]:
     ]
     options: dict[str, list[dict[str, Any]]] = {
         "self_normalized": [{"trend": True}, {"calibration": "wild"}, {"season": 12, "ci": 0.9}],
-        "end_of_sample": [{"start": _MONTHS[-5]}, {"start": _MONTHS[-5], "x": x[0]}],
+        "end_of_sample": [{"start": _MONTHS[-5]}, {"start": _MONTHS[-5], "kind": "quadratic"}],
         "marked_residual": [
             {"x": x[0], "n_resamples": 9},
             {"x": x, "marks": "all", "n_resamples": 9},

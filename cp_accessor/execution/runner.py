@@ -11,6 +11,7 @@ import numpy as np
 from .._typing import Array
 from ..errors import ColumnError, SeriesError
 from ..fields import STATUS, Field, Fields
+from ..kernels.compile import catch_up
 from ..notes import Notes
 from ..progress import with_progress
 from ..series.slab import Slab
@@ -32,6 +33,10 @@ class Job(Protocol):
     def running(self) -> tuple[int, bool | None, str]:
         """The threads to use, whether to show progress, and the name of the call."""
 
+    @property
+    def python_seconds(self) -> float:
+        """How near the calling process was to compiling its kernels; see `kernels.compile`."""
+
     def slab_values(self, total: int) -> int:
         """Size a slab, out of so many values in all."""
 
@@ -50,6 +55,7 @@ def run(
     ``name`` says which series a number stands for, for errors. Inside a dask task the scheduler
     owns the cores and the terminal, so there are no threads and no bar.
     """
+    catch_up(job.python_seconds)
     out = {f.name: np.empty((source.size, *f.shape), f.kind.dtype) for f in job.computed}
     if source.length == 0:  # no slab can be cut from an axis without labels
         for field in job.computed:

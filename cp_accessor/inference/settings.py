@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..checks import Check, anything, between, count_from, flag, is_count, one_of, refusal
+from ..kernels.compile import python_seconds
 from ..series.cycles import ANNUAL, CALENDAR, Cycle, Season, cycles_of, factors_of, size_of
 from ..series.models import UserFit
 from .corrections import PROCEDURES
@@ -93,6 +94,7 @@ class Settings:
     progress: bool | None = None
     seed: int = 0
     call: str = ""  # names this call in every process, so that it warns once
+    python_seconds: float = field(default_factory=python_seconds)  # of the calling process
 
     @classmethod
     def of(

@@ -146,6 +146,17 @@ def helper(
     return twin or function
 
 
+def python_seconds() -> float:
+    """Give the seconds that kernels have taken as Python in this process, or would have."""
+    return _python_seconds
+
+
+def catch_up(seconds: float) -> None:
+    """Follow another process, so that a cluster's workers run kernels as their client would."""
+    global _python_seconds
+    _python_seconds = max(_python_seconds, seconds)
+
+
 @contextlib.contextmanager
 def running(*, compiled: bool) -> Iterator[None]:
     """Run every kernel compiled, or every kernel as Python, whatever the work."""

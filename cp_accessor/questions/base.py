@@ -108,6 +108,11 @@ class Question:
         threads = settings.threads or (1 if self.plan.runs_users_code else available_threads())
         return threads, settings.progress, settings.call
 
+    @property
+    def python_seconds(self) -> float:
+        """How near the calling process was to compiling its kernels."""
+        return self.plan.settings.python_seconds
+
     def slab_values(self, total: int) -> int:
         """Size a slab, out of so many values in all."""
         return _SLAB_VALUES // self.plan.cost

@@ -92,6 +92,7 @@ def test_the_sample_grid_to_a_summary_a_file_and_a_map(run, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".csv", ".parquet", ".xlsx"])
+@pytest.mark.slow
 def test_a_glob_of_files_to_every_format(suffix, run):
     data = grid(calendar="noleap")
     for start in (0, 25, 50):
@@ -196,6 +197,7 @@ def test_a_store_survives_a_swap_that_fails_half_way(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["archive", "netCDF", "added variable", "added group", "notes"])
+@pytest.mark.slow
 def test_only_an_earlier_result_is_replaced_unasked(kind, run, tmp_path):
     grid().to_netcdf("in.nc")
     name = "out.nc" if kind == "netCDF" else "out.zarr"
@@ -238,6 +240,7 @@ def test_more_rows_than_excel_holds_are_refused_before_the_work(run):
 
 @pytest.mark.parametrize("suffix", results.WHOLE)
 @pytest.mark.parametrize("kind", ["wide", "long", "grid"])
+@pytest.mark.slow
 def test_a_monitor_resumes_from_the_file_that_it_writes(kind, suffix, run):
     source, start, first, by = (
         "in.csv",
@@ -284,6 +287,7 @@ def test_a_monitor_resumes_from_the_file_that_it_writes(kind, suffix, run):
         ("--calibration red", "test(calibration='red')", "calibration red"),
     ],
 )
+@pytest.mark.slow
 def test_each_question_prints_and_writes_what_the_accessor_gives(flags, call, words, run):
     data = grid()[:, 1:3, 0]
     data.to_netcdf("in.nc")

@@ -38,6 +38,7 @@ def command(run):  # noqa: F811
 
 
 @pytest.mark.parametrize("suffix", results.WRITERS)
+@pytest.mark.slow
 def test_both_files_are_written_and_replace_only_themselves(suffix, command):
     for _ in range(2):
         assert FOUND in command("in.csv", "-o", "out" + suffix)

@@ -79,6 +79,7 @@ def test_a_coordinate_with_two_missing_codes_is_written(place, tmp_path):
 @each_question
 @pytest.mark.parametrize("how", [{"engine": "scipy"}, {"format": "NETCDF4_CLASSIC"}], ids=str)
 @pytest.mark.parametrize("freq", ["2YS", "1500ms"])
+@pytest.mark.slow
 def test_classic_netcdf_holds_a_result(ask, how, freq, tmp_path):
     data = grid(freq=freq).where(grid(freq=freq).lon > 0).to_dataset()
     result = ask(data.chunk(lat=2))

@@ -87,6 +87,7 @@ def test_a_long_table_equals_the_wide_one(given):
     st.integers(0, 1000),
     st.sampled_from([{}, {"trend": True}, {"x": "x"}, {"method": "end_of_sample", "start": 45}]),
 )
+@pytest.mark.slow
 def test_ragged_groups_equal_a_loop(seed, given):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame({"g": np.repeat(np.arange(9), 50), "t": np.tile(np.arange(50), 9)})
@@ -157,6 +158,7 @@ def test_joint_columns_give_one_row():
         ),
     ],
 )
+@pytest.mark.slow
 def test_dask_frames_are_lazy_with_the_right_meta(make, given, correction):
     frame = make()
     with never_compute():

@@ -109,6 +109,7 @@ def test_a_dataset_is_one_family_and_a_method_another():
     ids=["zone", "period", "integer", "timedelta", "cftime", "far"],
 )
 @pytest.mark.parametrize("task", ["test", "segment", "expanding", "untested"])
+@pytest.mark.slow
 def test_results_survive_netcdf_and_zarr(task, labels, lazy, tmp_path):
     data = (
         grid().assign_coords(time=labels).where(lambda a: a.lon > (9 if task == "untested" else 0))
@@ -132,6 +133,7 @@ def test_results_survive_netcdf_and_zarr(task, labels, lazy, tmp_path):
         ("snw_day_CanESM5.nc", "month", 1),
     ],
 )
+@pytest.mark.slow
 def test_real_grids(name, season, untested, chunks, tmp_path):
     with xr.open_dataset(DATA / "grids" / name, chunks=chunks) as data:
         result = data.cp.test(season=season)
@@ -142,6 +144,7 @@ def test_real_grids(name, season, untested, chunks, tmp_path):
 @given(
     st.integers(1, 60), st.integers(1, 4), st.integers(1, 5), st.sampled_from(["fdr_bh", "holm"])
 )
+@pytest.mark.slow
 def test_any_chunking_gives_the_eager_result(time, lat, lon, correction):
     data = grid().where(noise(60, 4, 5, seed=1) < 1.5)
     with never_compute():
@@ -163,6 +166,7 @@ def test_each_block_is_tested_once_for_all_fields(monkeypatch, tmp_path):
         assert len(calls) == 2
 
 
+@pytest.mark.slow
 def test_a_daily_quarter_degree_archive_gets_bounded_blocks():
     data = xr.DataArray(
         da.zeros((14_600, 720, 1440), chunks=(365, -1, -1), dtype="f4"), dims=["time", "lat", "lon"]
@@ -173,6 +177,7 @@ def test_a_daily_quarter_degree_archive_gets_bounded_blocks():
 
 
 @pytest.mark.parametrize("scheduler", ["threads", "processes"])
+@pytest.mark.slow
 def test_yearly_files_wait_on_disk_and_leave_nothing(scheduler, monkeypatch, tmp_path):
     monkeypatch.setattr(rechunk, "HELD_BYTES", 100)
     monkeypatch.setattr(rechunk, "BLOCK_VALUES", 500)
@@ -192,6 +197,7 @@ def test_yearly_files_wait_on_disk_and_leave_nothing(scheduler, monkeypatch, tmp
 
 
 @pytest.mark.parametrize("dims", [("time", "y", "x"), ("y", "time", "x"), ("y", "x", "time")])
+@pytest.mark.slow
 def test_the_input_is_not_copied(dims):
     sizes = {"time": 500, "y": 200, "x": 400}
     data = xr.DataArray(
@@ -217,6 +223,7 @@ with dask.config.set({"temporary-directory": sys.argv[1]}):
 """
 
 
+@pytest.mark.slow
 def test_a_process_that_is_killed_leaves_no_scratch_files(tmp_path):
     scratch = tmp_path / "not" / "yet"
     command = [sys.executable, "-c", _KILLED_WHILE_CHUNKS_WAIT, str(scratch)]

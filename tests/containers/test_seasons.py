@@ -37,6 +37,7 @@ NUMBERS = ["statistic", "pvalue", "step", "n_obs"]
 
 
 @pytest.mark.parametrize("name", GRIDS)
+@pytest.mark.slow
 def test_an_absent_row_is_a_missing_value(name):
     labels, period = GRIDS[name]
     n = len(labels)

@@ -15,7 +15,7 @@ from samples import assert_same, grid, noise
 
 import cp_accessor
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 LOOPBACK = {
     "host": "127.0.0.1",
     "protocol": "tcp",

@@ -69,6 +69,7 @@ DOUBTFUL = {
 
 
 @pytest.mark.parametrize("name", DOUBTFUL)
+@pytest.mark.slow
 def test_a_refusal_shows_the_line_and_a_keyword_that_works(name, capsys):
     text, first, count = DOUBTFUL[name]
     with pytest.raises(ValueError, match="That line is") as refusal:

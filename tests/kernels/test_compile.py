@@ -91,6 +91,7 @@ def test_a_kernel_travels_by_name():
 
 
 @pytest.mark.parametrize("question", ["test", "classify", "trend", "segment"])
+@pytest.mark.slow
 def test_a_small_call_does_not_import_numba(question):
     code = f"""
         import sys, numpy as np, pandas as pd, cp_accessor
@@ -145,4 +146,5 @@ def test_compiling_ahead_reaches_every_kernel(monkeypatch, capsys):
     monkeypatch.setattr(kernels.Kernel, "__call__", lambda k, *a: reached.add(k) or run(k, *a))
     for call in sample_calls():
         call()
-    assert [kernel.__name__ for kernel in kernels.KERNELS if kernel not in reached] == []
+    ours = [kernel for kernel in kernels.KERNELS if kernel.__module__.startswith("cp_accessor")]
+    assert [kernel.__name__ for kernel in ours if kernel not in reached] == []

@@ -10,6 +10,9 @@ import cp_accessor
 from cp_accessor import CALIBRATIONS, ChangePointWarning, run_test
 from cp_accessor.methods.registry import built_in
 
+pytestmark = pytest.mark.slow
+
+
 TABLED = [name for name, method in built_in().items() if "ar1" in method.calibrations]
 
 

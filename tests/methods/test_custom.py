@@ -14,6 +14,7 @@ def halves(x):
     return abs(x[: len(x) // 2].mean() - x[len(x) // 2 :].mean())
 
 
+@pytest.mark.slow
 def test_a_statistic_that_depends_on_units_is_still_calibrated():
     values = ar1(70, 3000, 0.5)
     assert 0.03 <= rate(1000 + 50 * values, halves) <= 0.075
@@ -56,6 +57,7 @@ def test_a_scipy_result_and_options():
         cp_accessor.register("pettitt", welch)
 
 
+@pytest.mark.slow
 def test_an_exception_names_the_series():
     def picky(x):
         if x.max() > 50:

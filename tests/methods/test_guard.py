@@ -80,11 +80,13 @@ def grows(power):
 
 
 @given(st.sampled_from(list(SHAPES)), st.integers(0, 10_000))
+@pytest.mark.slow
 def test_a_larger_change_is_never_harder_to_find(shape, seed):
     assert grows(powers("self_normalized", shape, seed))
 
 
 @pytest.mark.parametrize("name", [n for n, m in built_in().items() if "ar1" in m.calibrations])
+@pytest.mark.slow
 def test_the_manual_lists_the_shapes_that_each_method_loses(name, pytestconfig):
     page = (pytestconfig.rootpath / "docs/evidence/methods.md").read_text("utf-8")
     table = page.split("<!-- table: blind -->")[1].split("<!-- end -->")[0]
@@ -132,6 +134,7 @@ def test_a_step_beyond_a_line_is_dated_inside_the_range_that_is_searched(design)
     assert position.min() >= 5 and position.max() <= 95
 
 
+@pytest.mark.slow
 def test_a_better_shape_is_mentioned_once():
     for shape, advice in ("line", "classify"), ("return", "segment"):
         with pytest.warns(ChangePointWarning, match=advice) as caught:
@@ -146,6 +149,7 @@ def test_steps_and_noise_get_no_such_warning():
 
 
 @pytest.mark.parametrize("design", [{}, {"trend": True}])
+@pytest.mark.slow
 def test_long_records_with_slow_noise_rain_or_rare_events(design):
     rng, shape = np.random.default_rng(0), (6000, 300)
     slow = ar1(*shape, 0.5) + 0.3 * ar1(*shape, 0.98, seed=1)

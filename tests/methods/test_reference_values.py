@@ -36,6 +36,7 @@ def test_nile_pettitt_p_date_estimator_and_interval():
 @pytest.mark.parametrize(
     ("kind", "points"), [("sup", (1.209, 1.394, 1.783)), ("integral", (5.700, 7.166, 10.598))]
 )
+@pytest.mark.slow
 def test_table_1_of_pesta_and_wendler(kind, points):
     # The sample's own 99% point has a standard error of 1.3%; the table is held to the paper's 2%.
     result = run_test(noise(1000, 30_000), kind=kind, calibration="asymptotic")

@@ -41,6 +41,7 @@ def verdicts(data, **given):
 
 @settings(max_examples=6)
 @given(st.sampled_from([100, 150, 400, 2000]), st.sampled_from([0, 0.15]), st.integers(0, 1000))
+@pytest.mark.slow
 def test_any_large_change_is_found(n, gaps, seed):
     rng, m = np.random.default_rng(seed), 100
     base, shape = ar1(n, m, 0.4, seed), odd_shapes(n, m, rng)

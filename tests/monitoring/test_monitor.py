@@ -90,6 +90,7 @@ def test_the_kernel_agrees_with_the_definition(designed):
 @quietly
 @pytest.mark.parametrize("phi", [0, 0.5, 0.8])
 @pytest.mark.parametrize("n", [50, 500])
+@pytest.mark.slow
 def test_false_alarms(n, phi):
     assert 0.03 <= watched(ar1(2 * n, 3000, phi), n).alarm.mean() <= 0.075
 
@@ -261,6 +262,7 @@ def rain(dry, series=500):
 @pytest.mark.filterwarnings("ignore:The seasonal cycle grows")
 @pytest.mark.parametrize("season", ["month", "harmonic", 12])
 @pytest.mark.parametrize("dry", [0, 2, 25])
+@pytest.mark.slow
 def test_a_dry_season_raises_no_false_alarms_and_hides_no_drought(dry, season):
     amounts = rain(dry)
     assert amounts.cp.monitor("1996", season=season).alarm.mean() < 0.07

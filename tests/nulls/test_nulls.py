@@ -31,6 +31,7 @@ def test_five_percent_points_and_tails(law, point):
 @pytest.mark.parametrize(
     ("dimension", "weight"), [(2, 1.0), (3, 1.0), (1, 0.8), (1, 2.0), (2, 1.5)]
 )
+@pytest.mark.slow
 def test_wiener_suprema_against_random_walks(dimension, weight):
     u = np.arange(1, 1001)[:, None] / 1000
     norms = (
@@ -64,6 +65,7 @@ def test_early_stopping_keeps_the_pvalue_valid():
     assert sum(calls) * 32 / 20_000 < 200
 
 
+@pytest.mark.slow
 def test_other_options_simulate_once_and_the_cache_is_safe_to_damage(
     simulations, monkeypatch, tmp_path
 ):

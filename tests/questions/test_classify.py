@@ -98,6 +98,7 @@ def test_shapes_in_red_noise(added, shape, least):
 
 
 @pytest.mark.parametrize("calibration", ["red", "ar1"])
+@pytest.mark.slow
 def test_gradual_shapes_are_seldom_abrupt(calibration):
     base = red(100, 1200) if calibration == "red" else ar1(100, 1200, 0.3)
     hinges = [size * np.maximum(T - start, 0) for start, size in ((0.5, 4), (0.75, 12))]

@@ -115,6 +115,7 @@ drifting = pytest.mark.filterwarnings("ignore:A series wanders")
 @drifting
 @pytest.mark.parametrize("calibration", ["ar1", "red"])
 @pytest.mark.parametrize(("n", "m"), [(100, 40), (1000, 5)])
+@pytest.mark.slow
 def test_a_larger_change_is_never_harder_to_find(n, m, calibration):
     t = np.linspace(0, 1, n)[:, None]
     for shape in (t, np.exp(4 * t) / 50, abs(2 * t - 1), after(n, n // 3) - after(n, n - n // 3)):

@@ -176,6 +176,7 @@ def test_growth_in_percent(method):
 @pytest.mark.parametrize(
     ("method", "season"), [("sen", None), ("sen", "month"), ("sen", "harmonic"), ("ols", "month")]
 )
+@pytest.mark.slow
 def test_every_container_gives_the_same(method, season):
     values = noise(120, 11) + np.linspace(0, 1, 120)[:, None]
     values[:, 3:][noise(120, 8, seed=1) > 1.2] = np.nan

@@ -21,6 +21,7 @@ CLIMATE = 10 * np.sin(MONTHS * np.pi / 6) + 0.01 * MONTHS
     [{"season": 6}, {"trend": True}, {"x": True}, {"season": 6, "trend": True, "x": True}],
     ids=str,
 )
+@pytest.mark.slow
 def test_date_and_step_come_from_the_joint_fit(design, gaps):
     t, x = np.arange(48), noise(48, 19, seed=1)
     values = ar1(48, 19, 0.3) + 2 * after(48, 17) + np.sin(t)[:, None] + x
@@ -72,6 +73,7 @@ def test_season_and_trend_hold_their_level_and_keep_their_power():
 
 
 @pytest.mark.parametrize("name", list(built_in()))
+@pytest.mark.slow
 def test_a_method_has_power_under_a_trend_or_refuses_it(name):
     values = ar1(100, 1500, 0.3) + 0.05 * np.arange(100)[:, None]
     if not built_in()[name].needs.allows_trend:
@@ -83,6 +85,7 @@ def test_a_method_has_power_under_a_trend_or_refuses_it(name):
 
 
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
+@pytest.mark.slow
 def test_season_on_every_calendar_lazily(calendar):
     anomalies = grid(120, freq="MS", calendar=calendar)
     anomalies[7, 0, 0] = np.nan
@@ -157,6 +160,7 @@ def test_own_lags_do_not_absorb_a_large_step(method):
     assert powers[-2] > 0.99
 
 
+@pytest.mark.slow
 def test_a_slope_change_on_a_centred_covariate_needs_the_joint_test():
     x, errors = noise(200, 1500, seed=1), ar1(200, 1500, 0.3)
     changed = (after(200, 100) - 0.5) * x + errors
@@ -165,6 +169,7 @@ def test_a_slope_change_on_a_centred_covariate_needs_the_joint_test():
     assert rate(changed, x=x) < 0.1
 
 
+@pytest.mark.slow
 def test_nonlinear_least_squares_and_gmm():
     x = np.random.default_rng(0).uniform(0, 3, 120)
     y = pd.Series(2 * np.exp(-0.7 * x) + 0.1 * noise(120) + 0.2 * (np.arange(120) >= 80))
