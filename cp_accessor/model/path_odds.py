@@ -16,7 +16,13 @@ from .path import SolutionPath
 from .pvalues import tail_of_odds
 from .record import Record
 from .segments import SegmentModel
-from .staircase import gain_between, likeliest_size, path_deviances, path_penalties
+from .staircase import (
+    gain_between,
+    likeliest_size,
+    path_deviances,
+    path_penalties,
+    penalty_of_change,
+)
 
 _EVERY_SIZE = 32  # beyond so many changes, only the largest partition is weighed
 # With k segments the next change has k places to be wrong, though each is shorter than the whole
@@ -128,13 +134,18 @@ def _net_gains(model: SegmentModel, gains: Array, penalty: Array, residuals: Arr
 
     A change of several coefficients gains more by chance. Its penalty becomes the point of that
     wider chi-square which has the same tail, and the net gain is scaled back to one coefficient's.
+    That scale is the same for every size. Otherwise a large change would count for more in one
+    partition than in another, and the difference would pass for the gain of a further change.
     """
     coefficients = model.channels * model.terms
     if model.has_slopes or coefficients == 1:
         return gains - penalty
     freedom, scale = (array[:, None] for array in model.law_of_gain(residuals))
-    size = np.arange(gains.shape[1])
-    per_change = penalty / np.maximum(size, 1)
-    wider = scipy.special.chdtri(freedom, scipy.special.chdtrc(1, np.clip(per_change, 0, 1000)))
+
+    def widened(per_change: Array) -> Array:
+        return scipy.special.chdtri(freedom, scipy.special.chdtrc(1, np.clip(per_change, 0, 1000)))
+
+    size, usual = np.arange(gains.shape[1]), penalty_of_change(model.n)[:, None]
     as_chi_square = (gains - size * coefficients) / scale + size * freedom
-    return (as_chi_square - size * wider) * np.sqrt(np.where(size, per_change / wider, 1))
+    net = as_chi_square - size * widened(penalty / np.maximum(size, 1))
+    return net * np.sqrt(usual / widened(usual))

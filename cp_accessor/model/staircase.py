@@ -77,17 +77,22 @@ def _odds_of(
     return LogOdds.of_model(net / 2 + log_orders[:, None], lag1)
 
 
+def penalty_of_change(n: Array) -> Array:
+    """Give what a change pays: 2 log n for its possible dates, and `penalties.STEP`."""
+    return 2 * np.log(n) + penalties.STEP
+
+
 def penalties_of(n: Array, splits: Array, size: Array) -> Array:
     """Charge ``(series, partition, change)`` splits, of which each partition has ``size``.
 
-    A change pays 2 log n for its possible dates and `penalties.STEP`. A brief segment pays more.
+    Each change pays `penalty_of_change`, and a brief segment pays more.
     """
     ends, is_change = n[:, None, None], np.arange(splits.shape[2]) < size[..., None]
     last = np.broadcast_to(ends, (*splits.shape[:2], 1))
     lengths = np.diff(np.where(is_change, splits, ends), prepend=0, append=last)
     log_brevity = np.log(np.where(lengths > 0, ends / np.maximum(lengths, 1), 1))
     for_brevity = np.maximum(log_brevity**2 - np.log(penalties.BRIEF_SEGMENT) ** 2, 0).sum(axis=2)
-    return size * (2 * np.log(n) + penalties.STEP)[:, None] + for_brevity
+    return size * penalty_of_change(n)[:, None] + for_brevity
 
 
 def path_penalties(model: SegmentModel, path: SolutionPath) -> Array:

@@ -236,3 +236,10 @@ def test_a_correction_withdraws_whole_series_in_every_container():
     )
     parted = dd.from_pandas(long, npartitions=3).cp.segment(time="t", by="site", correction="holm")
     np.testing.assert_allclose(parted.compute().sort_index().pvalue_adjusted, rows.pvalue_adjusted)
+
+
+@pytest.mark.parametrize(("n", "members", "size"), [(240, 200, 2), (1000, 40, 2), (120, 30, 50)])
+def test_a_joint_change_brings_no_others_with_it(n, members, size):
+    values = noise(n, 20, members) + size * after(n, n // 2)[..., None]
+    found = xr.DataArray(values, dims=["time", "table", "member"]).cp.segment(joint="member")
+    assert (found.position == n // 2).any("change").all() and (found.n_changes > 1).sum() <= 2
