@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+
+_cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
 def available_threads() -> int:
@@ -45,14 +49,25 @@ def _keep_freed_memory() -> None:
 def map_in_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], threads: int
 ) -> Iterator[Outcome]:
-    """Yield the outcomes in order. An error or Ctrl-C drops the tasks that have not started."""
+    """Yield the outcomes in order. An error or Ctrl-C drops the tasks that have not started.
+
+    Those that have started end at their next `stop_if_cancelled`.
+    """
     if len(tasks) > 1:
         _keep_freed_memory()
     if threads == 1 or len(tasks) <= 1:
         yield from map(function, tasks)
         return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="cp_accessor")
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(threads, "cp_accessor", _cancelled.set, (cancelled,))
     try:
         yield from pool.map(function, tasks)
     finally:
+        cancelled.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def stop_if_cancelled() -> None:
+    """End a long task whose outcome is no longer wanted. Ctrl-C reaches only the main thread."""
+    if (cancelled := _cancelled.get()) is not None and cancelled.is_set():
+        raise CancelledError

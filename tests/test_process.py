@@ -1,16 +1,21 @@
 """What needs a process of its own: imports, signals and terminals."""
 
 import os
+import queue
 import signal
 import subprocess
 import sys
 import textwrap
+import threading
+from concurrent.futures import CancelledError
 
 import pandas as pd
 import pytest
 from samples import noise, python
 
 from cp_accessor import run_test
+from cp_accessor.kernels import partition
+from cp_accessor.threads import map_in_threads
 
 
 @pytest.mark.slow
@@ -69,3 +74,26 @@ def test_a_missing_extra_gives_the_install_line(monkeypatch):
     with pytest.raises(ImportError, match=r'pip install ".\[plot\]"'):
         pd.Series(noise(20)).cp.plot()
     monkeypatch.undo()
+
+
+def test_an_exact_search_in_a_thread_ends_once_its_outcome_is_not_wanted(monkeypatch):
+    started, failed, ended = threading.Event(), threading.Event(), queue.Queue()
+    extend = partition.extend_optimum
+    monkeypatch.setattr("cp_accessor.model.segments._WORK_AT_ONCE", 1000)
+    monkeypatch.setattr(
+        partition, "extend_optimum", lambda *args: (started.set(), failed.wait(30), extend(*args))
+    )
+
+    def task(number):
+        if number == 0:
+            started.wait(30)
+            raise KeyboardInterrupt
+        try:
+            ended.put(pd.Series(noise(100)).cp.segment(n_changes=3))
+        except CancelledError:
+            ended.put("cancelled")
+
+    with pytest.raises(KeyboardInterrupt):
+        list(map_in_threads(task, [0, 1], threads=2))
+    failed.set()
+    assert isinstance(ended.get(timeout=120), str)

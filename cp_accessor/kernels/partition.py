@@ -269,29 +269,44 @@ def descend(
 
 
 @kernel(work=all_pairs)
-def optimum(
-    channels: Array, present: Array, regressors: Any, count: Array, margin: Array, splits: Array
-) -> None:
-    """Find the best partition with as many changes as ``splits`` has room for (Bellman 1961)."""
-    length, size = channels.shape[2], splits.shape[1]
+def extend_optimum(
+    channels: Array, present: Array, regressors: Any, count: Array, margin: Array, first: int,
+    last: int, best: Array,
+) -> None:  # fmt: skip
+    """Work out the most that partitions explain before each value from ``first`` to ``last``.
+
+    That is Bellman's (1961) recursion. ``best`` is ``(series, changes, value)``, starts as zeros,
+    and is filled in from the first value on. The search takes long, so it is done in such pieces.
+    """
+    length, size = channels.shape[2], best.shape[1]
     sums, out = np.zeros((len(channels), 2, length + 1)), np.empty(length + 1)
-    best = np.zeros((size + 1, length + 1))  # what so many changes explain before each value
     for j in range(len(count)):
         y, x, n, least = channels[0, j], _own(regressors, j), count[j], margin[j]
         _accumulate(channels, present, j, n, sums)
-        for k in range(n + 1):
-            best[0, k] = 0.0
-        _explain(y, sums, x, 0 * n, least, n, best[0])
-        for stop in range(2 * least, n - least + 1 if size > 1 else 0):
+        if first == 0:
+            _explain(y, sums, x, np.int64(0), least, n, best[j, 0])
+        for stop in range(max(first, 2 * least), min(last, n - least) + 1 if size > 1 else 0):
             for k in range(stop):
                 out[k] = 0.0
             _explain(y, sums, x, stop, least, stop - least, out)
             for made in range(1, min(size, stop // least)):
-                best[made, stop] = _highest(best[made - 1], out, made * least, stop - least)
-        stop = n
-        for made in range(size, 0, -1):
+                best[j, made, stop] = _highest(best[j, made - 1], out, made * least, stop - least)
+
+
+@kernel
+def trace_optimum(
+    channels: Array, present: Array, regressors: Any, count: Array, margin: Array, best: Array,
+    splits: Array,
+) -> None:  # fmt: skip
+    """Find the splits of the best partition, last first, from what `extend_optimum` has filled."""
+    length = channels.shape[2]
+    sums, out = np.zeros((len(channels), 2, length + 1)), np.empty(length + 1)
+    for j in range(len(count)):
+        y, x, stop, least = channels[0, j], _own(regressors, j), count[j], margin[j]
+        _accumulate(channels, present, j, stop, sums)
+        for made in range(splits.shape[1], 0, -1):
             for k in range(stop):
-                out[k] = best[made - 1, k]
+                out[k] = best[j, made - 1, k]
             _explain(y, sums, x, stop, made * least, stop - least, out)
             at = made * least
             for k in range(at, stop - least + 1):

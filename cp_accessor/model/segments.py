@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import ClassVar, Self
 
 import numpy as np
 
 from .._typing import Array
 from ..kernels import lines, partition
+from ..threads import stop_if_cancelled
 from . import penalties
 from .changes import Changes
 from .noise import lag_sums
 from .path import SolutionPath, most_changes
 from .per_series import rows_for
 from .record import Record
+
+_WORK_AT_ONCE = 10**9  # operations of the exact search, which take a fraction of a second
 
 
 @dataclass(frozen=True)
@@ -144,8 +148,16 @@ class SegmentModel:
 
     def optimum(self, rows: Array, size: int) -> Changes:
         """Give the least-squares partition with so many changes, by dynamic programming."""
-        splits = np.zeros((len(self.n), size), np.int64)
-        partition.optimum(*self.by_channel(rows), self.regressors, self.n, self.shortest, splits)
+        data = *self.by_channel(rows), self.regressors, self.n, self.shortest
+        length, n_series = rows.shape[1], len(self.n)
+        best, splits = np.zeros((n_series, size, length + 1)), np.zeros((n_series, size), np.int64)
+        # A kernel cannot be interrupted, so the search goes in pieces of about equal work.
+        work = n_series * length**2 * (size + self.channels + 4 * self.terms**2) * (size > 1)
+        ends = np.ceil(length * np.sqrt(np.linspace(0, 1, 2 + work // _WORK_AT_ONCE))).astype(int)
+        for first, last in pairwise([-1, *np.unique(ends[1:]).tolist()]):
+            stop_if_cancelled()
+            partition.extend_optimum(*data, first + 1, last, best)
+        partition.trace_optimum(*data, best, splits)
         return Changes.at(splits, np.full_like(self.n, size))
 
     def _descend(self, top: Changes) -> SolutionPath:

@@ -215,3 +215,10 @@ def test_a_regression_regime_has_the_mean_of_its_values():
     found = y.cp.regimes(kind="regression", x=x, ci=0.9)
     np.testing.assert_allclose(found["mean"], [y[:80].mean(), y[80:].mean()])
     assert (found.mean_high - found["mean"]).between(0.1, 0.6).all()
+
+
+def test_the_exact_search_in_pieces_equals_that_at_once(monkeypatch):
+    frame = pd.DataFrame(ar1(90, 5, 0.5)).mask(noise(90, 5, seed=1) > 1.2)
+    at_once = frame.cp.segment(n_changes=4)
+    monkeypatch.setattr("cp_accessor.model.segments._WORK_AT_ONCE", 5000)
+    pd.testing.assert_frame_equal(frame.cp.segment(n_changes=4), at_once, check_exact=True)
