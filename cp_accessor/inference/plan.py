@@ -116,6 +116,7 @@ class Plan:
             self.scores,
             settings.log,
             self.method.needs.vectors,
+            shrinks_fill_values=True,
         )
 
     @property

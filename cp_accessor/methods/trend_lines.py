@@ -12,6 +12,7 @@ import scipy
 
 from .._typing import Array
 from ..kernels.kendall import pair_slopes, short_scores
+from ..model.record import Record
 from ..model.sizes import SizeLaws, size_laws
 from ..series.timed import Timed
 
@@ -92,8 +93,25 @@ class Line:
         return size_laws(rows, timed.count, timed.columns, contrast, calibration, timed.absorbed)
 
     @cached_property
+    def _values(self) -> Array:
+        """The rows whose pairs are compared: the values less the season and the covariates.
+
+        Least squares would spread a wild value over the fit of the waves and covariates, and so
+        over every pair. Series that have such values get the model's robust fit.
+        """
+        timed, tested = self.timed, np.flatnonzero(self.timed.count)
+        if not (timed.has_regressors and len(tested)):
+            return timed.values
+        batch, values = timed.batch.select(tested), timed.values.copy()
+        record = Record.of(batch)
+        values[tested[record.has_wild_values]] = (record.values * batch.unit)[
+            record.has_wild_values
+        ]
+        return values
+
+    @cached_property
     def _median(self) -> Array:
-        return _medians(self.timed.values, self.timed.count)
+        return _medians(self._values, self.timed.count)
 
     @cached_property
     def _times(self) -> Array:
@@ -107,7 +125,7 @@ class Line:
     def _pairs(self, reach: Array | float | None, times: Array | None = None) -> _Pairs:
         """Compare the pairs within each season; without a reach, only by their signs."""
         timed, times = self.timed, self._times if times is None else times
-        rows, classes, count, order = timed.values, timed.classes, timed.count, None
+        rows, classes, count, order = self._values, timed.classes, timed.count, None
         if timed.batch.design is not None:
             if not timed.complete:
                 classes = np.where(np.arange(rows.shape[1]) < count[:, None], classes, 2**62)
@@ -277,7 +295,7 @@ class TheilSen(Line):
         timed = self.timed
         steps = timed.elapsed / timed.elapsed[:, 1:2]
         steps = np.where(np.abs(steps - np.rint(steps)) < 1e-6, np.rint(steps), steps)
-        left = timed.values - (steps + 1) * self._pairs(0.0, steps).slope[:, None]
+        left = self._values - (steps + 1) * self._pairs(0.0, steps).slope[:, None]
         inside = np.arange(left.shape[1]) < timed.count[:, None]
         ranks = rankdata(np.where(inside, left, np.inf), axis=1)
         return (ranks - (timed.count[:, None] + 1) / 2) * inside

@@ -146,6 +146,12 @@ class Question:
 
     def check_values(self, slab: Slab, prepared: Prepared, notes: Notes) -> None:
         """Look for missing-value codes, among the values as they came."""
+        if prepared.fill_value is not None:
+            notes.say(
+                f"The value {prepared.fill_value:g} lies so far from the rest that it looks like a "
+                "missing-value code. It was tested as a smaller wild value, so any mean or "
+                "residual that holds it is wrong; replace it by NaN first."
+            )
         if self.plan.settings.log:
             prepared = prepare(replace(slab, clock=Clock(), covariates=()), Recipe())
         check_codes(slab, prepared, notes)

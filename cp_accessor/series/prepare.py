@@ -12,6 +12,7 @@ from ..kernels.regression import COLLINEAR
 from ..status import CONSTANT, EMPTY, INFINITE, MISSING, NONPOSITIVE, OK, SINGULAR, TOO_SHORT
 from .batch import Batch, Design, Purpose
 from .design import regress, remove_design
+from .fill_values import shrunk
 from .models import UserFit, fit_models
 from .slab import Slab
 
@@ -34,6 +35,7 @@ class Recipe:
     scores: int = 1  # how many of the fit's scores are tested together
     log: bool = False
     vectors: bool = True  # whether a gap in one joint member is a gap in all
+    shrinks_fill_values: bool = False  # see `fill_values`
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Prepared:
     batch: Batch
     status: Array
     n_obs: Array
+    fill_value: float | None = None  # one that was moved in, if any was
 
     @property
     def extremes(self) -> Array:
@@ -134,6 +137,10 @@ def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepare
         batch = Batch.of_one(values[:, 0], **context)
     else:
         batch = Batch.of(values, lengths, **context)
+    fill_value = None
+    if recipe.shrinks_fill_values and (found := shrunk(values, batch.extremes[:, : batch.size])):
+        values, fill_value = found
+        batch = Batch.of(values, lengths, **context)
     if recipe.fit is not None:  # the model sees no more of a user's residuals than the method does
         batch = replace(batch, observed=None)
     n, factor = batch.n, batch.factor[: batch.size]
@@ -141,7 +148,7 @@ def prepare(slab: Slab, recipe: Recipe, purpose: Purpose = Purpose()) -> Prepare
     if recipe.nan_policy == "raise" and gaps.any():
         raise ValueError("The input has missing values, which nan_policy='raise' refuses.")
     low, high = batch.extremes[:, : batch.size]
-    prepared = Prepared(batch, np.zeros(groups, np.int8), n[:groups]).excluding(
+    prepared = Prepared(batch, np.zeros(groups, np.int8), n[:groups], fill_value).excluding(
         (MISSING, gaps & (n > 0)),
         (EMPTY, n == 0),
         (NONPOSITIVE, np.tile(nonpositive, members)),
