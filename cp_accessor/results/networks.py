@@ -19,6 +19,7 @@ from ..networks.scales import Additive
 from ..networks.timing import Timing
 from ..notes import warn
 from ..series.codes import find_code
+from ..series.inspection import repeated_code
 from ..status import OK
 
 _SHOWN = 5  # names in a warning
@@ -67,10 +68,7 @@ def inspect(network: Network, kind: str) -> None:
             "missing-value code, replace it by NaN first."
         )
     if found := find_code(np.array(extremes), values.__getitem__):
-        warn(
-            f"The value {found[1]:g} repeats apart from the rest and looks like a missing-value "
-            "code. It was tested as data; replace it by NaN first."
-        )
+        warn(repeated_code(found[1]))
 
 
 def breaks_table(network: Network, found: Adjusted, scale: Additive) -> tuple[pd.DataFrame, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..notes import Notes
-from .codes import could_be_codes, stands_apart
+from .codes import find_code
 from .prepare import Prepared
 from .slab import Slab
 
@@ -16,16 +16,17 @@ _FEWEST_PAIRS = 20  # of uneven dates a year apart, to tell a cycle
 
 def check_codes(slab: Slab, prepared: Prepared, notes: Notes) -> None:
     """Look for a missing-value code that repeats apart from the other values."""
-    possible = could_be_codes(prepared.extremes) & (prepared.batch.n > 0)
-    for extreme, marked in zip(prepared.extremes, possible, strict=True):
-        suspects = np.flatnonzero(marked)
-        for j in suspects[np.argsort(-np.abs(extreme[suspects]), kind="stable")[:_SAMPLE]]:
-            if stands_apart(slab.values[:, j % slab.values.shape[1]].astype(float), extreme[j]):
-                notes.say(
-                    f"The value {extreme[j]:g} repeats apart from the rest and looks like a "
-                    "missing-value code. It was tested as data; replace it by NaN first."
-                )
-                return
+    extremes, n_columns = np.where(prepared.batch.n > 0, prepared.extremes, 0), slab.values.shape[1]
+    if found := find_code(extremes, lambda series: slab.values[:, series % n_columns]):
+        notes.say(repeated_code(found[1]))
+
+
+def repeated_code(code: float) -> str:
+    """Word the warning of a value that `find_code` has found."""
+    return (
+        f"The value {code:g} repeats apart from the rest and looks like a missing-value code. It "
+        "was tested as data; replace it by NaN first."
+    )
 
 
 def check_cycle(slab: Slab, tested: Array, notes: Notes) -> None:
