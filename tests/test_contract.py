@@ -440,6 +440,7 @@ def levels(request):
     return levels
 
 
+@pytest.mark.slow
 def test_pieces_with_every_kind_of_missing_value(levels):
     x = np.where(np.isin(np.arange(60), [0, 7, 29, 30]), np.nan, step())
     expected, array = levels(pd.Series(x)), xr.DataArray(x, dims="time")
@@ -483,6 +484,7 @@ def test_pieces_of_discrete_data(levels):
         assert -1 <= found.min() <= found.max() <= values.max() + 1
 
 
+@pytest.mark.slow
 def test_pieces_on_every_kind_of_label(levels):
     expected = levels(pd.Series(step()))
     for labels in (

@@ -12,8 +12,8 @@ import numpy as np
 from .._typing import Array
 from .codes import could_be_codes, looks_like_code
 
-#: A fill value is moved in to so many times the range of the other values from them.
-FARTHEST = 1e7
+# In ranges of the other values: how far from them a fill value must lie, and where it is moved to.
+_TOO_FAR, _MOVED_TO = 1e9, 1e7
 _LARGE = 1e9  # from here on any number may be a fill value, and below it only a usual code
 _SAMPLE = 8  # rows that show at little cost that most series have none
 
@@ -28,12 +28,12 @@ def shrunk(values: Array, extremes: Array) -> tuple[Array, float] | None:
     if len(series):
         sample = values[:: max(len(values) // _SAMPLE, 1), series].astype(float)
         low, high = _inner_range(sample, *extremes[:, series])
-        series = series[~(FARTHEST * (high - low) > np.ptp(extremes[:, series], axis=0))]
+        series = series[~(_TOO_FAR * (high - low) > np.ptp(extremes[:, series], axis=0))]
     if not len(series):
         return None
     suspects = values[:, series].astype(float)
     low, high = _range_without_fills(suspects, *extremes[:, series])
-    reach = FARTHEST * (high - low)
+    reach = _MOVED_TO * (high - low)
     moved = np.clip(suspects, low - reach, high + reach)
     is_moved = (moved != suspects) & ~np.isnan(suspects)
     if not is_moved.any():
@@ -55,7 +55,7 @@ def _range_without_fills(values: Array, low: Array, high: Array) -> tuple[Array,
     """Drop fill values from either end of each series' range, one kind after another."""
     while True:
         inner_low, inner_high = _inner_range(values, low, high)
-        reach = np.where(inner_high > inner_low, FARTHEST * (inner_high - inner_low), np.inf)
+        reach = np.where(inner_high > inner_low, _TOO_FAR * (inner_high - inner_low), np.inf)
         drops_low = (inner_low - low > reach) & _are_fills(low)
         drops_high = (high - inner_high > reach) & _are_fills(high)
         if not (drops_low | drops_high).any():

@@ -61,6 +61,7 @@ def test_missing_values(run, tmp_path):
     assert pd.read_csv("out.csv").n_obs.tolist() == [56, 60]
 
 
+@pytest.mark.slow
 def test_flags_reach_the_accessor(run):
     long = TABLE.stack().rename_axis(["date", "site"]).rename("v").reset_index()
     long.to_csv("long.csv", index=False)
@@ -78,6 +79,7 @@ def test_flags_reach_the_accessor(run):
     assert "marked_residual" in run("--list-methods")
 
 
+@pytest.mark.slow
 def test_the_sample_grid_to_a_summary_a_file_and_a_map(run, tmp_path):
     summary = run(
         f"{iris_sample_data.path}/A1B_north_america.nc",
@@ -164,6 +166,7 @@ def contents(folder):
 
 @pytest.mark.parametrize("name", ["out.csv", "out.nc", "out.zarr"])
 @pytest.mark.parametrize("failure", [OSError("No space left on device"), KeyboardInterrupt()])
+@pytest.mark.slow
 def test_a_failed_write_leaves_the_old_result(name, failure, run, tmp_path, monkeypatch):
     write = results.write_result
 

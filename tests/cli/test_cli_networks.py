@@ -70,6 +70,7 @@ def test_no_input_is_written_over(command):
         assert "overwrite the input" in command("in.csv", *flags, status=2)
 
 
+@pytest.mark.slow
 def test_a_dataset_keeps_its_layout(command):
     dataset = as_array().to_dataset().assign(height=("site", np.arange(5))).assign_attrs(title="t")
     dataset.to_netcdf("in.nc")

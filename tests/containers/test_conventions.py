@@ -57,6 +57,7 @@ def test_a_variable_with_stray_text_is_mentioned():
 
 
 @pytest.mark.parametrize(("read", "written"), [(2, 3), (3, 2)])
+@pytest.mark.slow
 def test_a_result_can_go_to_the_other_zarr_format(read, written, tmp_path):
     if pytest.importorskip("zarr").__version__ < "3":
         pytest.skip("zarr 2 knows one format")

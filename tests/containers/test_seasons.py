@@ -50,6 +50,7 @@ def test_an_absent_row_is_a_missing_value(name):
 
 
 @given(st.integers(0, 1000), st.booleans())
+@pytest.mark.slow
 def test_each_group_of_a_long_table_keeps_its_own_cycle(seed, shared):
     rng, parts = np.random.default_rng(seed), {}
     for group in range(3):

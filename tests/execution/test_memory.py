@@ -45,6 +45,7 @@ def test_one_long_group_does_not_pad_the_others():
     assert peaks[2] < 3 * peaks[1]
 
 
+@pytest.mark.slow
 def test_a_corrected_fit_streams():
     values = da.random.default_rng(0).normal(size=(60, 2400), chunks=(60, 100))
     data = xr.Dataset({"a": (("time", "x"), values), "b": (("time", "x"), values + 1)})

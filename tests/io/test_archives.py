@@ -222,6 +222,7 @@ def test_a_region_of_a_curved_grid():
 
 
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
+@pytest.mark.slow
 def test_annual_means_are_lazy_and_whole(calendar):
     data = grid(127, freq="MS", calendar=calendar)[1:].transpose("lat", "time", "lon")
     data[0, :14, 0] = np.nan

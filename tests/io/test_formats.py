@@ -268,6 +268,7 @@ def write_grib(name, dates, level=500):
             codes.codes_release(message)
 
 
+@pytest.mark.slow
 def test_grib_files_of_one_or_more_messages():
     write_grib("2.grib", MONTHS[:3])
     write_grib("1.grib", MONTHS[3:4])

@@ -153,6 +153,7 @@ def test_a_table_in_any_layout_reads_back_equal(name, read, seed, start, level, 
     lost=st.sampled_from([0, 1, 7, 300, 10**6]),
     junk=st.one_of(st.binary(max_size=6), st.text('",; \n\t-.#e9', max_size=6).map(str.encode)),
 )
+@pytest.mark.slow
 def test_a_damaged_file_reads_or_gives_one_line(read, name, place, lost, junk):
     layout = LAYOUTS.get(name)
     whole = layout.text(layout.series(n=30)).encode() if layout else SAVED[name]

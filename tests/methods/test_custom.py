@@ -26,6 +26,7 @@ def test_a_statistic_that_depends_on_units_is_still_calibrated():
     )
 
 
+@pytest.mark.slow
 def test_a_negative_statistic_is_calibrated_too():
     assert 0.03 <= rate(ar1(50, 2000, 0.3), lambda x: np.log(halves(x)) - 3) <= 0.075
 

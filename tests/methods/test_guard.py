@@ -43,6 +43,7 @@ def with_spikes(values):
         ("end", 6, 0.9),
     ],
 )
+@pytest.mark.slow
 def test_the_guard_finds_what_the_papers_test_misses(shape, size, least):
     values = ar1(100, 1000, 0.3) + size * SHAPES[shape]
     result, paper = run_test(values), run_test(values, guard=False)
@@ -98,6 +99,7 @@ def test_the_manual_lists_the_shapes_that_each_method_loses(name, pytestconfig):
 
 
 @pytest.mark.parametrize("n", [48, 120, 1200])
+@pytest.mark.slow
 def test_a_steep_line_under_a_season_with_gaps_and_on_dask(n):
     values = ar1(n, 64, 0.3) + np.outer(np.linspace(0, 1, n), np.geomspace(10, 1e4, 64))
     values += 20 * np.sin(np.arange(n) * np.pi / 6)[:, None]
@@ -182,6 +184,7 @@ def test_global_warming_is_found():
 
 
 @needs_data
+@pytest.mark.slow
 def test_vancouver_is_dated_by_its_warming_and_not_by_one_cold_month():
     with xr.open_dataset(DATA / "grids" / "ahccd_1950-2013.nc") as stations:
         result = stations.tasmax.sel(location="Vancouver").cp.test(season="dayofyear")

@@ -60,6 +60,7 @@ def test_a_soft_dip_and_a_fall_in_a_short_record():
 
 
 @pytest.mark.parametrize("n", [60, 300])
+@pytest.mark.slow
 def test_the_questions_give_one_verdict(n):
     values = ar1(n, 600, 0.4) + 3 * odd_shapes(n, 600, np.random.default_rng(0))
     values[noise(n, 600, seed=1) > 1.6] = np.nan
@@ -101,6 +102,7 @@ def test_the_same_bend_gets_the_same_interval():
 
 
 @pytest.mark.parametrize("phi", [0, 0.6])
+@pytest.mark.slow
 def test_intervals_cover_steps_and_slopes(phi):
     def covered(result, name, truth):
         inside = (result[f"{name}_low"] <= truth) & (truth <= result[f"{name}_high"])

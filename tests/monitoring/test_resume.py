@@ -75,6 +75,7 @@ def assert_same(left, right):
     st.sets(st.integers(66, N - 1), max_size=2),
     st.sampled_from([69, 70, 79, 80, 81]),
 )
+@pytest.mark.slow
 def test_any_pieces_give_what_one_call_gives(seed, own, kind, cuts, single):
     frame, cuts = record(seed).drop(MONTHS[[10, 75]]), sorted({*cuts, single, single + 1})
     shape = {"wide": lambda f: f, "long": as_long}.get(kind, as_grid)
@@ -87,6 +88,7 @@ def test_any_pieces_give_what_one_call_gives(seed, own, kind, cuts, single):
 
 
 @pytest.mark.parametrize("own", SETTINGS, ids=str)
+@pytest.mark.slow
 def test_one_value_at_a_time_with_a_state_that_does_not_grow(own):
     frame = record()
     result = first = frame[:START].cp.monitor(MONTHS[START], **own)

@@ -124,6 +124,7 @@ def test_units_order_and_threads_do_not_matter():
 
 
 @pytest.mark.parametrize("placed", [True, False])
+@pytest.mark.slow
 def test_many_stations_find_their_own_region(placed):
     regions = [network(12, 55, seed=seed).add_prefix(f"{seed}") for seed in range(2)]
     frame = pd.concat(regions, axis=1)
@@ -380,6 +381,7 @@ def test_the_pictures_show_the_break_and_keep_names_as_text():
 
 
 @shared
+@pytest.mark.slow
 def test_documented_moves_in_britain_are_found():
     moves = {
         "tmax": {"southampton": "1970-01", "whitby": "2000-01"},

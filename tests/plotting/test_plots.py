@@ -29,6 +29,7 @@ def test_a_series_shows_its_levels_change_interval_and_threshold():
 
 
 @pytest.mark.parametrize("method", ["self_normalized", "darling_erdos", "pettitt"])
+@pytest.mark.slow
 def test_the_threshold_separates_significant_from_not(method):
     for size in (0.0, 0.2, 0.3, 1):
         series = pd.Series(noise(60, seed=1) + size * step())

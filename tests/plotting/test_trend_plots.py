@@ -58,6 +58,7 @@ def test_a_fine_grid_is_stippled_sparsely_and_stations_all():
     assert len(marks(plot_map(stations, coastlines=False))["possible"]) == 5
 
 
+@pytest.mark.slow
 def test_a_possible_change_does_not_look_like_none():
     data = grid()
     data[:, 1:] = data[:, 3:, :1].values  # only the first row steps

@@ -276,6 +276,7 @@ def test_under_red_a_larger_change_is_never_harder_to_find(name, trend):
     assert power[-1] < 0.05 if trend and name == "line" else power[-2:].min() == 1
 
 
+@pytest.mark.slow
 def test_red_with_a_season_on_dask():
     array = grid(480, freq="MS")
     array += 30 * np.cos(array.time.dt.month * np.pi / 6)

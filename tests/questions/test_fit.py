@@ -39,6 +39,7 @@ def test_a_long_table_keeps_its_rows_under_repeated_labels():
 
 @pytest.mark.parametrize("options", [{}, {"correction": "holm", "columns": ["value"]}])
 @pytest.mark.parametrize("source", ["sorted", "parquet", "one"])
+@pytest.mark.slow
 def test_a_dask_table_keeps_its_partitions_and_rows(source, options, tmp_path):
     table = dd.from_pandas(LONG, 1 if source == "one" else 4)
     if source == "parquet":  # whose row numbers start again in each partition

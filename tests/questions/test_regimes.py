@@ -123,6 +123,7 @@ def test_growth_is_in_percent_a_year():
 
 
 @pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.slow
 def test_every_container_gives_the_same_regimes(options, tmp_path):
     expected = WIDE.cp.regimes(**options)
     long = WIDE.melt(ignore_index=False).dropna().reset_index().sample(frac=1, random_state=0)

@@ -90,6 +90,7 @@ def test_season_and_trend_lazily():
     assert 0.025 <= (segment(null, season=12, trend=True).n_changes > 0).mean() <= 0.075
 
 
+@pytest.mark.slow
 def test_spread_and_distribution():
     values = ar1(360, 300, 0.3) * (1 + 2 * after(360, 240)) + 3 * after(360, 120)
     spread, both = segment(values, kind="spread"), segment(values, kind="distribution")
@@ -136,6 +137,7 @@ def test_slow_noise_in_a_long_record():
 
 
 @pytest.mark.parametrize("n", [25, 100, 3000])
+@pytest.mark.slow
 def test_rain_and_rare_events(n):
     rng, shape = np.random.default_rng(0), (n, min(200_000 // n, 600))
     rain = rng.gamma(0.7, size=shape) * (rng.random(shape) < 0.25)
@@ -239,6 +241,7 @@ def test_a_correction_withdraws_whole_series_in_every_container():
 
 
 @pytest.mark.parametrize(("n", "members", "size"), [(240, 200, 2), (1000, 40, 2), (120, 30, 50)])
+@pytest.mark.slow
 def test_a_joint_change_brings_no_others_with_it(n, members, size):
     values = noise(n, 20, members) + size * after(n, n // 2)[..., None]
     found = xr.DataArray(values, dims=["time", "table", "member"]).cp.segment(joint="member")
