@@ -58,6 +58,7 @@ class BlockMeans(PerSeries):
     noise_share: Array  # that the fit of the season leaves
     floor: Array  # the sum of squares that is only rounding
     lag1: Array  # the lag-1 autocorrelation of the residuals of the best least-squares step
+    shows_signal: Array  # whether the screen finds more than noise in the values
     time: Array  # (series, block), from 0 to 1
     line_column: Array  # (series, block): a line, less what the fit of the season takes from it
     fixed: Array  # (series, column, block): a constant, and the trend and covariates
@@ -87,7 +88,7 @@ class BlockMeans(PerSeries):
         if record.edges is not None:
             is_long = record.is_long[:, None]
             roughness = np.where(is_long, roughness_of(values, n), roughness[:, :MOST_BLOCKS])
-        floor = rounding_floor(values, n)
+        floor, in_tiles = rounding_floor(values, n), Batch.of_rows(values, n)
         blocks = cls(
             n=n,
             n_values=record.n,
@@ -95,7 +96,8 @@ class BlockMeans(PerSeries):
             roughness=roughness,
             noise_share=record.noise_share,
             floor=floor,
-            lag1=Batch.of_rows(values, n).levels.lag1,
+            lag1=in_tiles.levels.lag1,
+            shows_signal=MultiscaleScan.of(in_tiles).passes(FOR_SEARCH),
             time=time,
             line_column=line_column,
             fixed=np.stack(np.broadcast_arrays(np.ones(values[:1].shape), *drivers), axis=1),
@@ -139,10 +141,12 @@ class BlockMeans(PerSeries):
         each = [self.values, *(candidate.residuals for candidate in candidates)]
         squares = np.array([lag_sums(rows, self.n).squares for rows in each])
         squares[0] /= 2
-        screened, least = self.values.copy(), squares.argmin(axis=0)
-        for i, rows in enumerate(each[1:], 1):
-            np.copyto(screened, rows, where=(least == i)[:, None])
-        return MultiscaleScan.of_rows(screened, self.n).passes(FOR_SEARCH)
+        needs_search, least = self.shows_signal.copy(), squares.argmin(axis=0)
+        if len(series := np.flatnonzero(least)):
+            residuals = np.array([rows[series] for rows in each[1:]])
+            best = residuals[least[series] - 1, np.arange(len(series))]
+            needs_search[series] = MultiscaleScan.of_rows(best, self.n[series]).passes(FOR_SEARCH)
+        return needs_search
 
     # The candidates.
 
