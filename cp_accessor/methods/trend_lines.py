@@ -12,12 +12,14 @@ import scipy
 
 from .._typing import Array
 from ..kernels.kendall import pair_slopes, short_scores
+from ..model.noise import lag_sums
 from ..model.record import Record
 from ..model.sizes import SizeLaws, size_laws
 from ..series.timed import Timed
 
 # Sen's interval gives a standard error best at 95% (McKean and Schrader 1984, for the median).
 _REACH = NormalDist().inv_cdf(0.975)
+_SWAMPED = 0.01  # the share of the squares that is left without outliers, as beside a fill value
 _SHORT = 1000  # values, up to which comparing all pairs is quicker than sorting
 _SAME_TIME = 2.0**-30  # of the record: adjusted times that are closer differ only by rounding
 
@@ -97,16 +99,16 @@ class Line:
         """The rows whose pairs are compared: the values less the season and the covariates.
 
         Least squares would spread a wild value over the fit of the waves and covariates, and so
-        over every pair. Series that have such values get the model's robust fit.
+        over every pair. Where such values swamp the rest, the model's robust fit is used instead.
         """
         timed, tested = self.timed, np.flatnonzero(self.timed.count)
         if not (timed.has_regressors and len(tested)):
             return timed.values
         batch, values = timed.batch.select(tested), timed.values.copy()
         record = Record.of(batch)
-        values[tested[record.has_wild_values]] = (record.values * batch.unit)[
-            record.has_wild_values
-        ]
+        squares = lag_sums(record.values, record.n).squares
+        is_swamped = lag_sums(record.winsorised, record.n).squares < _SWAMPED * squares
+        values[tested[is_swamped]] = (record.values * batch.unit)[is_swamped]
         return values
 
     @cached_property

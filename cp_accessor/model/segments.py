@@ -20,6 +20,7 @@ from .per_series import rows_for
 from .record import Record
 
 _WORK_AT_ONCE = 10**9  # operations of the exact search, which take a fraction of a second
+_ENTRIES_AT_ONCE = 2**20  # of its table, which has one for each series, change and value
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,15 @@ class SegmentModel:
 
     def optimum(self, rows: Array, size: int) -> Changes:
         """Give the least-squares partition with so many changes, by dynamic programming."""
+        n_series = len(self.n)
+        at_once = max(_ENTRIES_AT_ONCE // (size * rows.shape[1]), 1)
+        splits = [
+            self.take(series)._optimal_splits(rows[self.rows_of(series)], size)
+            for series in np.split(np.arange(n_series), range(at_once, n_series, at_once))
+        ]
+        return Changes.at(np.concatenate(splits), np.full_like(self.n, size))
+
+    def _optimal_splits(self, rows: Array, size: int) -> Array:
         data = *self.by_channel(rows), self.regressors, self.n, self.shortest
         length, n_series = rows.shape[1], len(self.n)
         best, splits = np.zeros((n_series, size, length + 1)), np.zeros((n_series, size), np.int64)
@@ -158,7 +168,7 @@ class SegmentModel:
             stop_if_cancelled()
             partition.extend_optimum(*data, first + 1, last, best)
         partition.trace_optimum(*data, best, splits)
-        return Changes.at(splits, np.full_like(self.n, size))
+        return splits
 
     def _descend(self, top: Changes) -> SolutionPath:
         path, roughness = SolutionPath.starting_at(top), self.by_channel(self.record.roughness)[0]

@@ -222,4 +222,5 @@ def test_the_exact_search_in_pieces_equals_that_at_once(monkeypatch):
     frame = pd.DataFrame(ar1(90, 5, 0.5)).mask(noise(90, 5, seed=1) > 1.2)
     at_once = frame.cp.segment(n_changes=4)
     monkeypatch.setattr("cp_accessor.model.segments._WORK_AT_ONCE", 5000)
+    monkeypatch.setattr("cp_accessor.model.segments._ENTRIES_AT_ONCE", 800)
     pd.testing.assert_frame_equal(frame.cp.segment(n_changes=4), at_once, check_exact=True)
