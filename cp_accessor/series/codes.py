@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._typing import Array
 
@@ -36,6 +37,11 @@ def looks_like_code(value: float) -> bool:
     digits = f"{abs(value):.7g}".replace(".", "")
     repeated = len(digits) > 2 and len(set(digits)) == 1
     return repeated or nines(value) > 1 or abs(value) in _LIMITS or abs(value) >= _HUGE
+
+
+def in_full(code: float, dtype: DTypeLike = float) -> str:
+    """Write a code with all the digits that it takes to name it among values of this type."""
+    return str(np.float32(code) if dtype == np.float32 else float(code)).removesuffix(".0")
 
 
 def near_nines(values: Array) -> Array:

@@ -17,6 +17,7 @@ import pandas as pd
 from ..._typing import Array
 from ...containers.time.axis import TimeAxis, show_label
 from ...notes import warn
+from ...series.codes import in_full
 from ..rules import Rule
 from .periods import dates_of, days_after, edges_of
 
@@ -90,20 +91,23 @@ class Periods:
 
     def totals(self, values: Array, rows: slice, starts: Array) -> Array:
         """Reduce some rows to ``(run, ..., total)``, for the runs that have these starts."""
-        valid, shape = ~np.isnan(values), (-1, *[1] * (values.ndim - 1))
-        out = np.zeros((len(starts), *values.shape[1:], TOTALS))
-        runs = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values)))
-        table = pd.DataFrame(values.reshape(len(values), -1), dtype=float, copy=False)
-        out[..., 0] = table.groupby(runs).agg(self.rule.how).to_numpy().reshape(out.shape[:-1])
-        terms = (
-            lambda: valid,
-            lambda: valid * self.share[rows].astype(np.float32).reshape(shape),
-            lambda: valid & self.opens[rows].reshape(shape),
-            lambda: valid & self.closes[rows].reshape(shape),
-        )
+        from scipy.sparse import csr_array
+
+        columns = values.reshape(len(values), -1)
+        out = np.empty((len(starts), columns.shape[1], TOTALS))
+        edges = np.append(starts, len(values))
+        runs = np.repeat(np.arange(len(starts)), np.diff(edges))
+        table = pd.DataFrame(columns, dtype=float, copy=False)
+        out[..., 0] = table.groupby(runs).agg(self.rule.how).to_numpy()
+        del table
+        # A product goes along the rows as they lie in memory, which `reduceat` does not.
+        valid = (~np.isnan(columns)).astype(float)
+        terms = np.ones(len(values)), self.share[rows], self.opens[rows], self.closes[rows]
         for i, term in enumerate(terms, 1):
-            out[..., i] = np.add.reduceat(term(), starts, dtype=float)
-        return out
+            weights = csr_array((term.astype(float), np.arange(len(values)), edges), copy=True)
+            weights.eliminate_zeros()
+            out[..., i] = weights @ valid
+        return out.reshape(len(starts), *values.shape[1:], TOTALS)
 
     def kept(self) -> range:
         """Give the periods without a first and a last that no series spans."""
@@ -151,7 +155,7 @@ def complete_values(totals: Array, rule: Rule) -> Array:
 
 def code_warning(code: float, name: object, dtype: Any = float) -> str:
     """Word the warning of a value that may stand for a gap, and counts as covering its period."""
-    exact = str(np.array(code, dtype)[()]).removesuffix(".0")
+    exact = in_full(code, dtype)
     return (
         f"The value {exact} in {name!r} lies apart from the rest and looks like a missing-value "
         f"code, but was resampled as data. To take it as missing, give na_values={exact}."
