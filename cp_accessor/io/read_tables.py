@@ -53,6 +53,12 @@ class _Noticed:
                 f"Kept: {count:,} value{'s' * (count > 1)} {what} To take such values as missing, "
                 f"give na_values={word!r}."
             )
+        if self.limits.unheeded:
+            warn(
+                f"{self.limits.unheeded} marks a value as a detection limit, but it was read as a "
+                "measurement. A limit that moves then passes for a change. To censor all values "
+                "at one limit, give censor=True."
+            )
         if self.dropped_limits:
             warn(
                 "Values beyond a detection limit were taken as missing. That biases the series, "

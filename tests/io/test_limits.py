@@ -61,3 +61,58 @@ def test_a_limit_that_is_not_stated():
     with pytest.raises(ValueError, match=r"write the limit.*censor=True.*na_values='ND'"):
         read("a.csv", censor=True)
     assert read("a.csv", na_values="ND").v.count() == (TRUE >= 0.2).sum()
+
+
+def with_remarks(remark="remark", value="v", mark="<"):
+    limits = np.where(MONTHS.year < 2010, 0.5, 0.1)
+    return pd.DataFrame({remark: np.where(limits > TRUE, mark, ""), value: TRUE.clip(lower=limits)})
+
+
+@pytest.mark.parametrize(
+    ("remark", "value", "mark", "others"),
+    [
+        ("remark", "v", "<", {}),
+        ("qualifier", "v", "<LOD", {}),
+        ("r00600", "p00600", "<", {"p00060": TRUE}),
+        ("NO3_rmk", "NO3 (mg/l)", "≤", {"flow": TRUE}),
+    ],
+)
+def test_a_mark_in_a_column_of_its_own(remark, value, mark, others):
+    table = with_remarks(remark, value, mark).assign(**others)
+    table[:120].to_csv("a.csv")
+    table[120:].to_parquet("b.parquet")
+    with pytest.warns(ChangePointWarning, match=rf"line \d+, column '{remark}'.*censor=True"):
+        read(["a.csv", "b.parquet"])
+    with pytest.warns(ChangePointWarning, match="Censored"):
+        frame = read(["a.csv", "b.parquet"], censor=True)
+    np.testing.assert_array_equal(frame[value], TRUE.clip(lower=0.5))
+    for name in others:
+        np.testing.assert_array_equal(read("a.csv", columns=name)[name], TRUE[:120])
+        np.testing.assert_array_equal(frame[name], TRUE)
+
+
+def test_a_mark_that_could_belong_to_either_series():
+    with_remarks().assign(flow=TRUE).to_csv("a.csv")
+    with pytest.raises(ValueError, match=r"in doubt.*'v_remark'.*columns="):
+        read("a.csv", censor=True)
+    with_remarks("v_remark").assign(flow=TRUE).to_csv("b.csv")
+    for name, keywords in (("a.csv", {"columns": "v"}), ("b.csv", {})):
+        with pytest.warns(ChangePointWarning, match="Censored"):
+            frame = read(name, censor=True, **keywords)
+        np.testing.assert_array_equal(frame.v, TRUE.clip(lower=0.5))
+
+
+def test_a_mark_without_its_limit():
+    table = with_remarks()
+    table.assign(v=table.v.where(table.remark == "")).to_csv("a.csv")
+    with pytest.raises(ValueError, match=r"no value there\. Write the limit"):
+        read("a.csv", censor=True)
+
+
+def test_one_mark_in_a_long_column_that_is_otherwise_empty():
+    days = pd.date_range("1990", periods=9000, name="date")
+    table = pd.DataFrame({"rem": "", "v": 1.5 + np.arange(9000) % 7}, days)
+    table.iloc[4001] = "<", 2.0
+    table.to_csv("a.csv")
+    with pytest.warns(ChangePointWarning, match="Censored"):
+        np.testing.assert_array_equal(read("a.csv", censor=True).v, table.v.clip(lower=2))

@@ -1,4 +1,4 @@
-"""Values beyond a limit of detection, such as ``<0.5``.
+"""Values beyond a limit of detection: ``<0.5``, or 0.5 beside a ``<`` in a column of remarks.
 
 Limits fall as laboratories improve. Dropping such values, or putting each limit in their place,
 then makes a trend where there is none. Raising everything below the highest limit to that limit
@@ -13,17 +13,21 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...notes import warn
+from ..options import Options
 
 #: The marks of a limit, and on which side of it the value lies.
 SIDES = {"<": -1, "≤": -1, ">": 1, "≥": 1}
 MARKS = "".join(SIDES) + "= "
 #: What laboratories write for a value under a limit that they do not state.
 UNSTATED = re.compile(r"[<≤].*|n\.?d\.?|b\.?d\.?l?\.?|lo[dq]|(non|not)[ -]?detect\w*", re.I)
+#: A remark that the value beside it is a limit: the mark alone, or with letters as in ``<LOD``.
+_REMARK = re.compile(r"[<≤>≥]=? ?[A-Za-z.]{0,4}")
 
 
 @dataclass
@@ -31,12 +35,49 @@ class Limits:
     """The limits that were met, by side, each under the float that stands for it."""
 
     met: dict[int, dict[float, float]] = field(default_factory=lambda: {-1: {}, 1: {}})
+    unheeded: str = ""  # the place of the first remark whose value was read as a measurement
 
     def stand_in(self, mark: str, limit: float) -> float:
         """Give the float for a value beyond a limit."""
         beyond = float(np.nextafter(limit, SIDES[mark] * np.inf))
         self.met[SIDES[mark]][beyond] = limit
         return beyond
+
+    def with_remarks(
+        self, frame: pd.DataFrame, series: list[str], options: Options
+    ) -> pd.DataFrame:
+        """Take values as limits where another column marks them so, or warn that it does.
+
+        The frame is indexed by line.
+        """
+        wanted = [name for name in series if not options.columns or name in options.asked]
+        marked: dict[str, pd.Series[float]] = {}
+        for name in [name for name, dtype in frame.dtypes.items() if dtype.kind in "OU"]:
+            marks = _marks(frame[name])
+            owners = [n for n in _named_after(str(name), series) or series if n in wanted]
+            if marks.empty or not owners:
+                continue
+            place = f"{marks.iloc[0]!r} (line {marks.index[0]}, column {name!r})"
+            if not options.censor:
+                self.unheeded = self.unheeded or place
+                continue
+            if len(owners) > 1 or owners[0] in marked:
+                raise ValueError(
+                    f"{place} marks a detection limit, but of which values is in doubt. Name each "
+                    f"such column after its values, as in '{owners[0]}_remark'"
+                    + ("." if owners[0] in marked else ", or choose them with columns=.")
+                )
+            values = frame[owners[0]].astype(float)
+            if len(lacking := marks.index[values[marks.index].isna()]):
+                raise ValueError(
+                    f"Line {lacking[0]} marks a detection limit in {name!r}, but {owners[0]!r} has "
+                    "no value there. Write the limit in its place."
+                )
+            # A value may carry the mark itself as well, and then stands in for its limit already.
+            limits = values[marks.index].replace(self.met[-1] | self.met[1])
+            values[marks.index] = list(map(self.stand_in, marks, limits))
+            marked[owners[0]] = values
+        return frame.assign(**marked) if marked else frame
 
     def censored(self, frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         """Censor each series at its highest lower limit and its lowest upper one, and say so."""
@@ -60,6 +101,26 @@ class Limits:
                 "steps and slopes are those of the censored values."
             )
         return frame
+
+
+def _marks(column: pd.Series[Any]) -> pd.Series[str]:
+    """Give the marks of a limit that a column of text holds, under their lines."""
+    cells = (cell for cell in column.dropna().unique() if isinstance(cell, str))
+    marks = {cell: cell.strip()[0] for cell in cells if _REMARK.fullmatch(cell.strip())}
+    return (
+        (column[column.isin(list(marks))] if marks else column.iloc[:0]).astype(object).map(marks)
+    )
+
+
+def _named_after(remark: str, series: list[str]) -> list[str]:
+    """Give the series in a remark's name, as in ``NO3_rmk``, or the USGS's p00600 for r00600."""
+
+    def words(name: str) -> set[str]:
+        return set(re.findall(r"[^\W_]+", re.sub(r"[(\[].*|^[pr](?=\d{5}$)", "", name.lower())))
+
+    own = words(remark)
+    found = {name: len(words(name)) for name in series if words(name) and words(name) <= own}
+    return [name for name, count in found.items() if count == max(found.values())]
 
 
 def _described(name: Hashable, side: int, limits: pd.Series[float], count: int) -> str:

@@ -52,6 +52,7 @@ def _stays_text(name: str, cells: list[str], codes: Codes) -> bool:
     """Tell a column of words from one of numbers, even if most of those are missing."""
     if name in codes.options.asked or holds_numbers(cells):
         return False
+    cells = [cell for cell in cells if cell]
     words = {cell for cell in cells if not is_number(cell)}
     gaps = set(filter(codes.stands_for_gap, words)) if len(words) < 9 else set()
     return len(words) == len(set(cells)) or not holds_numbers(c for c in cells if c not in gaps)
@@ -62,7 +63,7 @@ def _convert(
 ) -> pd.DataFrame:
     """Read as numbers those of these text columns that hold them."""
     options, columns = codes.options, dict(frame.items())
-    names = [name for name in names if not _stays_text(name, some_cells(frame[name], 2000), codes)]
+    names = [n for n in names if not _stays_text(n, some_cells(frame[n].dropna(), 2000), codes)]
     if mark is None:
         cells = {n: frame[n].dropna().drop_duplicates().astype(str).to_dict() for n in names}
         mark = decimal_mark(cells, separator, codes.remarks)
@@ -93,7 +94,7 @@ def _parse(lines: Lines, options: Options, limits: Limits) -> tuple[pd.DataFrame
         name
         for name, cells in sample.items()
         if _is_label(name, cells.values(), known, options)
-        or _stays_text(name, [cell for cell in cells.values() if cell], codes)
+        or _stays_text(name, list(cells.values()), codes)
     }
     if all(re.fullmatch(r"[01]\d\.[12]\d{3}", cell) for cell in sample[names[0]].values()):
         text.add(names[0])  # month.year
@@ -230,7 +231,7 @@ def read_table(
             return codes.mask(frame, frame.columns), codes
         frame, roles = frame.reset_index(), {"year": str(frame.index.name)}
     series = [n for n, d in frame.dtypes.items() if d.kind in "fiu" and n not in roles.values()]
-    frame = codes.mask(frame, series)
+    frame = limits.with_remarks(codes.mask(frame, series), series, options)
     if options.stack_months:
         frame, roles = stack_months(frame, roles, codes)
     elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:
