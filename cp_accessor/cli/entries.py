@@ -22,6 +22,8 @@ def label(value: Any) -> str:
     """Show a label of any type."""
     if isinstance(value, float | np.floating):
         return f"{value:.10g}"
+    if isinstance(value, np.timedelta64):
+        return show_label(pd.Timedelta(value))
     return show_label(pd.Timestamp(value) if isinstance(value, np.datetime64) else value)
 
 

@@ -163,6 +163,8 @@ def _as_dataset(result: pd.DataFrame) -> xr.Dataset:
         dates = TimeAxis(pd.Index(column)).dates
         if isinstance(dates, pd.DatetimeIndex):
             values = dates.values
+        elif column.dtype.kind == "m":
+            values = column.to_numpy("m8[ns]")
         elif column.dtype.kind in "fiub":
             values = (
                 column.to_numpy(float, na_value=float("nan"))
@@ -195,7 +197,7 @@ def _write_excel(frame: pd.DataFrame, path: Path) -> None:
     def cell(value: Any) -> Any:
         if isinstance(value, pd.Timestamp) and value.tz is None and value.year >= 1900:
             return value
-        if isinstance(value, str | pd.Timestamp | pd.Period):  # Excel has no such dates
+        if isinstance(value, str | pd.Timestamp | pd.Period | pd.Timedelta):  # not Excel's
             return printable(str(value))
         return value
 

@@ -126,6 +126,18 @@ def test_its_own_csv_files_are_read_back(command):
     assert "documented" in command("in.parquet", "--breaks", "wide-breaks.csv")
 
 
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".nc"])
+def test_spans_of_time_are_saved_and_taken_back(suffix, command):
+    spans = pd.timedelta_range("0D", periods=240, freq="30D", name="time")
+    TABLE.set_axis(spans).to_csv("in.csv")
+    command("in.csv", "-o", "out" + suffix)
+    back = cp_accessor.read("out" + suffix)
+    assert (back.indexes["time"] if suffix == ".nc" else back.index).tolist() == spans.tolist()
+    told = command("in.csv", "--breaks", "out-breaks" + suffix)
+    assert "3570 days" in told
+    assert "documented" in told
+
+
 @pytest.mark.parametrize("suffix", [".parquet", ".xlsx", ".csv"])
 def test_breaks_on_a_model_calendar_are_saved_and_taken_back(suffix, command):
     dates = xr.date_range("1981", periods=240, freq="ME", calendar="360_day", use_cftime=True)

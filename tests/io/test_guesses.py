@@ -16,6 +16,7 @@ from samples import grid, noise, step
 
 from cp_accessor import ChangePointWarning, read
 from cp_accessor.cli.main import main
+from cp_accessor.io.results import write_result
 
 pytestmark = pytest.mark.usefixtures("in_a_folder")
 
@@ -215,3 +216,14 @@ def test_years_out_of_order_in_a_dask_frame_are_no_row_numbers():
 def test_dask_computes_a_result(ask):
     (result,) = dask.compute(ask(grid().chunk(lat=2)))
     xr.testing.assert_equal(result, ask(grid()))
+
+
+@pytest.mark.parametrize("step", ["D", "6h", "500ms"])
+@pytest.mark.parametrize("name", ["a.csv", "a.tsv", "a.parquet"])
+def test_labels_that_are_spans_of_time_are_read_back(tmp_path, name, step):
+    leads = pd.timedelta_range("-2D", periods=30, freq=step, name="lead")
+    table = pd.DataFrame({"v": np.sin(np.arange(30.0)).round(3)}, leads)
+    write_result(table, tmp_path / name)
+    frame = read(tmp_path / name)
+    assert frame.index.tolist() == leads.tolist()
+    assert frame.to_dict("list") == table.to_dict("list")

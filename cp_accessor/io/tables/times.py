@@ -39,6 +39,7 @@ _HOURS_BEHIND = {"UTC": 0, "GMT": 0, "BST": -1, "CET": -1, "CEST": -2, "AKST": 9
     for zone, hours in (("A", 4), ("E", 5), ("C", 6), ("M", 7), ("P", 8), ("H", 10))
     for time in "SD"
 }
+_SPAN = r"-?\d+ days?(?: \+?\d\d:\d\d:\d\d(?:\.\d+)?)?"  # as pandas writes a timedelta
 _LEADING = 40  # columns in which a time is looked for by its content
 
 
@@ -83,6 +84,11 @@ def _holds_dates(column: pd.Series[Any]) -> bool:
 def _holds_clocks(column: pd.Series[Any]) -> bool:
     cells = [] if is_numeric(column) else some_cells(column)
     return bool(cells) and all(len(c) > 3 and dates.clock_seconds(c) >= 0 for c in cells)
+
+
+def _holds_spans(column: pd.Series[Any]) -> bool:
+    cells = [] if is_numeric(column) else some_cells(column)
+    return bool(cells) and all(re.fullmatch(_SPAN, cell) for cell in cells)
 
 
 def _steps_evenly(column: pd.Series[Any]) -> bool:
@@ -261,6 +267,7 @@ def _candidates(frame: pd.DataFrame, free: list[str]) -> Iterator[tuple[str, str
     yield from each("year", varying, _holds_years)
     if len(leading) == 3 and _within(frame[leading[1]], *_LIMITS["doy"]):  # within one year
         yield from each("year", leading[:1], _holds_years)
+    yield from each("date", free[:2], _holds_spans)
     yield from each("date", [name for name in times if name not in numbers] + years)
     yield from each("date", named("month", "day", "hour"), lambda c: _within(c, 0, np.inf))
     first = [name for name in varying[:1] if name in free[:2] and frame[name].is_unique]
@@ -333,6 +340,8 @@ def read_labels(column: pd.Series[Any], dayfirst: bool | None) -> pd.Index:
     labels = pd.Index(column, dtype=column.dtype)
     if not len(column) or not isinstance(column.iloc[0], str):
         return readable(labels)
+    if _holds_spans(column) and column.str.strip().str.fullmatch(_SPAN).all():
+        return pd.to_timedelta(labels)
     if len(column) < 10_000 and (vague := labels.str.fullmatch(r"\d{4}-\d\d-00")).any():
         warn(f"Dates such as {labels[vague][0]} lack a day or a month; the first was taken.")
         labels = labels.where(~vague, labels.str.replace("-00", "-01"))
