@@ -37,13 +37,15 @@ _ADVICE = {
     "method='ols'": "--slope ols",
     " regimes() gives each one's status.": "",
     "For one series, use segment": "For one series, use --segment",
+    "Leave it out to take all values": "Give the label that comes next to take all values",
 }
 _SPELLED = {"--dayfirst False": "--monthfirst", "--guard False": "--no-guard", "--columns": "--var"}
 
 
 def _in_flags(message: object) -> str:
     """Put a message on one line, with the flags for the keywords that it names."""
-    keywords = "|".join([*ASKING, *READING, *option_names(), "dim", "overwrite", "resume"])
+    others = "dim", "overwrite", "resume", "monitor"
+    keywords = "|".join([*ASKING, *READING, *option_names(), *others])
 
     def flag(match: re.Match[str]) -> str:
         name, given = f"--{match[1].replace('_', '-')}", match[2] or ""
@@ -69,7 +71,12 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 def _compute(call: Call, arguments: argparse.Namespace) -> tuple[Any, int]:
     """Give the result and the number of missing values, from one pass over the data."""
-    result = call.run()
+    try:
+        result = call.run()
+    except ValueError as error:
+        if arguments.monitor is None:
+            raise
+        raise ValueError(re.sub(r"\bstart=", "monitor=", str(error))) from error
     missing = call.count_missing(result)
     if not isinstance(result, xr.Dataset):
         return result, int(missing)

@@ -19,6 +19,7 @@ from ..methods.base import Method, Scan
 from ..notes import Notes
 from ..nulls import store
 from ..series.batch import Batch
+from ..series.codes import in_full
 from ..series.growth import check_growth
 from ..series.inspection import check_codes, check_cycle
 from ..series.prepare import Prepared, Recipe, prepare
@@ -147,8 +148,9 @@ class Question:
     def check_values(self, slab: Slab, prepared: Prepared, notes: Notes) -> None:
         """Look for missing-value codes, among the values as they came."""
         if prepared.fill_value is not None:
+            code = in_full(prepared.fill_value, slab.values.dtype)
             notes.say(
-                f"The value {prepared.fill_value:g} lies so far from the rest that it looks like a "
+                f"The value {code} lies so far from the rest that it looks like a "
                 "missing-value code. It was tested as a smaller wild value, so any mean or "
                 "residual that holds it is wrong; replace it by NaN first."
             )

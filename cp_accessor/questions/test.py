@@ -49,7 +49,7 @@ class ByMethod(Question):
                 + (
                     "Those series got the test and null of trend=True; see the calibration field."
                     if any(look.referral.stands_in for look in self.judge.looks)
-                    else "This p-value ignores that; use the default method, or trend=True."
+                    else "This p-value ignores that; use the default method with trend=True."
                 )
             )
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._typing import Array
 from ..notes import Notes
-from .codes import find_code
+from .codes import find_code, in_full
 from .prepare import Prepared
 from .slab import Slab
 
@@ -18,14 +19,14 @@ def check_codes(slab: Slab, prepared: Prepared, notes: Notes) -> None:
     """Look for a missing-value code that repeats apart from the other values."""
     extremes, n_columns = np.where(prepared.batch.n > 0, prepared.extremes, 0), slab.values.shape[1]
     if found := find_code(extremes, lambda series: slab.values[:, series % n_columns]):
-        notes.say(repeated_code(found[1]))
+        notes.say(repeated_code(found[1], slab.values.dtype))
 
 
-def repeated_code(code: float) -> str:
+def repeated_code(code: float, dtype: DTypeLike = float) -> str:
     """Word the warning of a value that `find_code` has found."""
     return (
-        f"The value {code:g} repeats apart from the rest and looks like a missing-value code. It "
-        "was tested as data; replace it by NaN first."
+        f"The value {in_full(code, dtype)} repeats apart from the rest and looks like a "
+        "missing-value code. It was tested as data; replace it by NaN first."
     )
 
 
