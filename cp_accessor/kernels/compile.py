@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 
 #: Seconds of Python after which a kernel is loaded from the cache, and after which it is compiled.
-#: The second is well under the cost of compiling, because later processes gain from it too.
-WORTH_LOADING, WORTH_COMPILING = 1.5, 4.0
+#: The second is about half the cost of compiling, because later processes gain from it too.
+WORTH_LOADING, WORTH_COMPILING = 1.5, 10.0
 #: Seconds that Python is expected to take for a unit of a kernel's work. It errs on the slow side,
 #: because a kernel cannot switch once it has begun.
 _SECONDS_PER_UNIT = 1e-4
