@@ -16,7 +16,7 @@ import xarray as xr
 from ..api.homogenized import Homogenized
 from ..containers.xarray.conventions import companions, structure, with_station_names
 from ..io.formats import noaa
-from ..io.results import load_result
+from ..io.results import KEYS, load_result
 from ..io.tables.names import as_typed, is_place, plain, unguarded
 from ..notes import warn
 from .calls import Call
@@ -29,7 +29,10 @@ def _table(name: str, flag: str) -> pd.DataFrame:
     """Read a small table that has no time axis, as text."""
     path = Path(name).expanduser()
     if path.suffix.lower() in (".nc", ".zarr") and path.exists():
-        return pd.DataFrame(load_result(path).to_dataframe().reset_index())
+        saved = load_result(path)
+        if KEYS not in saved.attrs:
+            raise ValueError(f"--{flag} {name} is no table. Give CSV, Excel or Parquet.")
+        return pd.DataFrame(saved.to_dataframe().reset_index())
     if not path.is_file():
         raise FileNotFoundError(f"--{flag} {name}: no such file.")
     if noaa.is_inventory(path):

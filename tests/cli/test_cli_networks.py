@@ -11,6 +11,7 @@ from samples import noise
 from test_cli import contents, run  # noqa: F401
 
 import cp_accessor
+from cp_accessor.cli.main import main
 from cp_accessor.io import results
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*[Zz]arr")
@@ -136,6 +137,13 @@ def test_spans_of_time_are_saved_and_taken_back(suffix, command):
     told = command("in.csv", "--breaks", "out-breaks" + suffix)
     assert "3570 days" in told
     assert "documented" in told
+
+
+def test_a_grid_is_no_table_of_breaks(in_a_folder, capsys):
+    TABLE.to_csv("in.csv")
+    as_array().to_netcdf("in.nc")
+    assert main(["in.csv", "--homogenize", "--breaks", "in.nc"]) == 2
+    assert "is no table" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("suffix", [".parquet", ".xlsx", ".csv"])
