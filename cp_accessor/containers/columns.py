@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -11,7 +12,11 @@ from pandas.api.types import infer_dtype
 
 from .._typing import Array
 from ..errors import unknown
-from ..notes import warn
+from ..notes import Notes, warn
+
+_YEAR_NAME = re.compile(r"(?i)((water|calendar)[ _]?)?(years?|yr|yyyy)|jahr|ann[ée]e|año|jaar")
+_YEARS = 1000, 2500
+_MOST_COLUMNS = 100  # a wider table is looked through for years by its first ones only
 
 
 def as_list(names: Any) -> list[Any]:
@@ -91,6 +96,39 @@ def value_columns(frame: pd.DataFrame, names: Any, reserved: list[int]) -> tuple
             usable[position] = False
             skipped.append(frame.columns[position])
     return np.flatnonzero(usable), skipped
+
+
+def mention_years(frame: pd.DataFrame, chosen: Array, call: str) -> None:
+    """Warn if a table that has only row numbers for labels would have its years tested as data.
+
+    A column holds years if its name says so, or if it has every year of some span.
+    """
+    if frame.index.name is not None or frame.index.dtype.kind != "i":
+        return
+    chosen = chosen[:_MOST_COLUMNS]
+    first = pd.to_numeric(frame.iloc[:1, chosen].to_numpy().ravel(), errors="coerce").real.astype(
+        float
+    )
+    starts_as_year = (_YEARS[0] <= first) & (first <= _YEARS[1]) & (np.floor(first) == first)
+    for i, name in enumerate(frame.columns[chosen]):
+        is_named = isinstance(name, str) and _YEAR_NAME.fullmatch(name.strip())
+        if is_named or (len(frame) and starts_as_year[i] and _is_span(frame.iloc[:, chosen[i]])):
+            Notes.once(
+                call,
+                f"The column {name!r} seems to hold years, but was tested as data, with the rows "
+                f"in their present order. Pass time={name!r}, or name the values with columns=.",
+            )
+            return
+
+
+def _is_span(column: pd.Series[Any]) -> bool:
+    """Tell whether a column has every whole number of some span, each about as often."""
+    if column.dtype.kind not in "fiu":
+        return False
+    counts = column.value_counts().sort_index()
+    # Measured whole numbers can fill a span too, but are rarer towards its ends.
+    is_even = counts.max() <= 2 * counts.min()
+    return bool(len(counts) >= 10 and is_even and (np.diff(counts.index) == 1).all())
 
 
 def _holds_numbers(column: pd.Series[Any]) -> bool:

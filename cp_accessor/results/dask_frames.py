@@ -11,7 +11,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from ..containers.columns import decoded, value_columns
+from ..containers.columns import decoded, mention_years, value_columns
 from ..containers.covariates import split_covariates
 from ..containers.pandas import dask_rows
 from ..containers.pandas.panels import find_keys, find_panel
@@ -151,6 +151,8 @@ def run(obj: Any, request: Request) -> Any:
     chosen, skipped = value_columns(empty, request.columns, reserved)
     if skipped and not len(chosen):  # numbers may be held as text
         chosen, skipped = value_columns(_first_rows(frame), None, reserved)
+    if time is None and request.columns is None and obj.ndim == 2:
+        mention_years(empty, chosen, request.settings.call)
     names = list(empty.columns[chosen])
     if request.resumable:  # as the user gave them, and the same in every partition
         request = replace(request, record=places_of(request))

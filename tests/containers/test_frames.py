@@ -191,3 +191,27 @@ def test_any_collection_names_several_columns():
 def test_segment_on_a_dask_frame():
     result = dd.from_pandas(long(), npartitions=3).cp.segment(by="store").compute().sort_index()
     pd.testing.assert_frame_equal(result, wide().cp.segment(), check_index_type=False)
+
+
+@pytest.mark.parametrize("name", ["year", "Water Year", "t"])
+@pytest.mark.parametrize("question", ["test", "classify", "trend", "segment"])
+def test_a_column_of_years_is_not_tested_in_silence(name, question):
+    table = pd.DataFrame({name: np.arange(1941, 2001), "flow": step()})
+    table = table.sample(frac=1, random_state=0).reset_index(drop=True)
+    ask = getattr(table.cp, question)
+    with pytest.warns(cp_accessor.ChangePointWarning, match=f"time='{name}'") as caught:
+        ask()
+    assert len(caught) == 1
+    assert_same(ask(time=name), getattr(table.set_index(name).cp, question)())
+    assert len(ask(columns="flow")) <= 1
+
+
+def test_a_dask_frame_warns_of_a_column_of_years_at_the_call():
+    lazy = dd.from_pandas(pd.DataFrame({"year": np.arange(1941, 2001), "flow": step()}), 2)
+    with never_compute(), pytest.warns(cp_accessor.ChangePointWarning, match="time='year'"):
+        lazy.cp.test()
+
+
+def test_whole_numbers_near_the_size_of_years_are_data():
+    counts = pd.DataFrame({"visits": np.round(1500 + 3 * noise(400)).astype(int)})
+    assert (counts.cp.test().status == "ok").all()

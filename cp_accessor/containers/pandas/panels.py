@@ -23,6 +23,7 @@ from ..columns import (
     column_matrix,
     decoded,
     locate,
+    mention_years,
     numbers,
     value_columns,
 )
@@ -222,6 +223,8 @@ def find_panel(obj: pd.Series[Any] | pd.DataFrame, request: Request) -> Panel:
     chosen, skipped = (
         (np.zeros(1, int), []) if single else value_columns(frame, request.columns, reserved)
     )
+    if time is None and request.columns is None and not single and request.questions:
+        mention_years(frame, chosen, request.settings.call)
     members = len(chosen) if request.joint and len(chosen) else 1
     names = frame.columns[chosen] if members == 1 else pd.Index(["joint"], name=frame.columns.name)
     tidy = single or keys or time is not None or request.columns is not None
