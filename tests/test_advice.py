@@ -208,6 +208,36 @@ def test_the_advice_of_an_error(data, keywords, advice, follow):
     assert set(np.ravel(follow(data).n_obs)) == {N}
 
 
+#: A question, keywords that clash, the advice, and the keywords that follow it.
+CLASHES = [
+    ("segment", {"kind": "season", "season": "month", "trend": True}, "leave out trend=", "trend"),
+    ("segment", {"kind": "slope", "joint": True}, "leave out kind=", "kind"),
+    ("segment", {"n_changes": 1, "min_step": 0.5}, "no min_step=", "min_step"),
+    ("segment", {"n_changes": 1, "correction": "holm"}, "no correction=", "correction"),
+    ("segment", {"kind": "regression"}, "pass x=", {"x": "u"}),
+    ("segment", {"kind": "slope", "min_size": 1}, "min_size of at least 2", {"min_size": 2}),
+    ("segment", {"n_changes": 3, "min_size": 70}, "Lower n_changes", {"n_changes": 2}),
+    ("segment", {"n_changes": 3, "min_size": 70}, "or min_size", {"min_size": 50}),
+    ("fit", {"kind": "trend", "min_size": 9}, "leave out min_size=", "min_size"),
+    ("test", {"method": "renyi", "trim": 200}, "a smaller trim", {"trim": "log"}),
+]
+
+
+@pytest.mark.parametrize(
+    ("question", "keywords", "advice", "remedy"), CLASHES, ids=[case[2] for case in CLASHES]
+)
+def test_the_advice_on_keywords_that_clash(question, keywords, advice, remedy):
+    cycle = np.where(K > 120, 6, 2) * np.sin(K * np.pi / 6) * (keywords.get("kind") == "season")
+    ask = getattr(table(NOISE + 5 * (K > 120) + cycle, u=noise(N, seed=1)).cp, question)
+    with pytest.raises(ValueError, match=advice):
+        ask(**keywords)
+    if isinstance(remedy, str):
+        followed = {name: value for name, value in keywords.items() if name != remedy}
+    else:
+        followed = keywords | remedy
+    assert len(ask(**followed)) > 0
+
+
 def test_words_among_numbers_are_coerced():
     with pytest.raises((TypeError, ValueError), match="errors='coerce'"):
         WORDY.v.cp.test()

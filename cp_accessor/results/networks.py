@@ -18,7 +18,7 @@ from ..networks.neighbours import FEWEST, LEAST_CORRELATION
 from ..networks.scales import Additive
 from ..networks.timing import Timing
 from ..notes import warn
-from ..series.codes import find_code
+from ..series.codes import find_code, in_full
 from ..series.inspection import repeated_code
 from ..status import OK
 
@@ -63,7 +63,7 @@ def inspect(network: Network, kind: str) -> None:
         i = int(negative.argmax())
         raise ValueError(
             "kind='multiplicative' takes no negative values, and the station "
-            f"{network.stations.tolist()[i]!r} has {extremes[0][i]:g} at "
+            f"{network.stations.tolist()[i]!r} has {in_full(extremes[0][i], values.dtype)} at "
             f"{show_label(network.axis.labels[np.nanargmin(values[i])])}. If that is a "
             "missing-value code, replace it by NaN first."
         )

@@ -74,11 +74,13 @@ def test_a_monitor_that_named_its_weeks_by_their_first_day_resumes():
         assert pd.read_csv("out.csv").last_seen.item() == "2003-07-07"
 
 
-def stamped_at_the_end(units, calendar, edges):
-    time = {"units": f"{units} since 2000-01-01", "calendar": calendar, "bounds": "span"}
+def stamped_at_the_end(units, calendar, edges, bounds="span"):
+    time = {"units": f"{units} since 2000-01-01", "calendar": calendar}
+    # Bounds with a usual name and units of their own need no attribute that points to them.
+    own, time = (time, time) if bounds.startswith("time_") else ({}, time | {"bounds": bounds})
     variables = {
         "v": ("time", np.arange(48.0) // 12),
-        "span": (("time", "two"), np.c_[edges[:-1], edges[1:]]),
+        bounds: (("time", "two"), np.c_[edges[:-1], edges[1:]], own),
     }
     return xr.Dataset(variables, {"time": ("time", edges[1:], time)})
 
@@ -88,6 +90,8 @@ def stamped_at_the_end(units, calendar, edges):
     [
         stamped_at_the_end("days", "360_day", 30.0 * np.arange(49)),
         stamped_at_the_end("months", "standard", np.arange(49.0)),
+        stamped_at_the_end("days", "360_day", 30.0 * np.arange(49), "time_bnds"),
+        stamped_at_the_end("days", "360_day", 30.0 * np.arange(49), "time_bounds"),
     ],
 )
 def test_a_value_belongs_to_the_period_of_its_bounds(data):

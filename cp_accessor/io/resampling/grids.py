@@ -42,7 +42,8 @@ def centred(dataset: xr.Dataset) -> xr.Dataset:
     """
     for name in [name for name, labels in dataset.coords.items() if labels.ndim < 2]:
         labels = dataset[name].variable
-        named = (labels.encoding | labels.attrs).get("bounds", f"{name}_bnds")
+        usual = f"{name}_bounds" if f"{name}_bounds" in dataset.variables else f"{name}_bnds"
+        named = (labels.encoding | labels.attrs).get("bounds", usual)
         bounds = dataset.variables.get(named)
         if bounds is None or bounds.size != 2 * labels.size or not labels.size:
             continue
