@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from statistics import NormalDist
 from typing import ClassVar, NamedTuple
 
@@ -12,6 +11,7 @@ import scipy
 
 from .._typing import Array
 from ..kernels.kendall import pair_slopes, short_scores
+from ..lazy import lazy
 from ..model.noise import lag_sums
 from ..model.record import Record
 from ..model.sizes import SizeLaws, size_laws
@@ -94,7 +94,7 @@ class Line:
         contrast = 1.0 * (np.arange(timed.columns.shape[1]) == 1)[None, None]
         return size_laws(rows, timed.count, timed.columns, contrast, calibration, timed.absorbed)
 
-    @cached_property
+    @lazy
     def _values(self) -> Array:
         """The rows whose pairs are compared: the values less the season and the covariates.
 
@@ -111,11 +111,11 @@ class Line:
         values[tested[is_swamped]] = (record.values * batch.unit)[is_swamped]
         return values
 
-    @cached_property
+    @lazy
     def _median(self) -> Array:
         return _medians(self._values, self.timed.count)
 
-    @cached_property
+    @lazy
     def _times(self) -> Array:
         """The times that pairs are compared by. Within a season, its mean makes no difference."""
         timed = self.timed
@@ -149,15 +149,15 @@ class Line:
 class LeastSquares(Line):
     """The line of least squares."""
 
-    @cached_property
+    @lazy
     def _rows(self) -> Array:
         return self.timed.batch.rows()
 
-    @cached_property
+    @lazy
     def _unit(self) -> Array:
         return 1 / self.timed.batch.factor[: self.timed.batch.size]
 
-    @cached_property
+    @lazy
     def _in_ar1(self) -> SizeLaws:
         return self._laws(self._rows, "ar1")
 
@@ -194,7 +194,7 @@ class TheilSen(Line):
     calibrations = (*Line.calibrations, "hamed_rao")
     cost = 8
 
-    @cached_property
+    @lazy
     def _usual(self) -> _Pairs:
         return self._pairs(_REACH)
 
@@ -220,7 +220,7 @@ class TheilSen(Line):
         pairs = self._usual
         return (pairs.slope == 0) & ((np.abs(self._z) > _REACH) | (pairs.low == pairs.high))
 
-    @cached_property
+    @lazy
     def _z(self) -> Array:
         """The Mann-Kendall statistic, corrected for continuity."""
         score, variance = self._usual.score, self._usual.variance

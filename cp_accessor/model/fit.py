@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
+from ..lazy import lazy
 from ..series.batch import Batch
 from .candidates import BlockMeans, Candidate
 from .evidence import Evidence, weigh_any_change
@@ -80,7 +80,7 @@ class Fit:
 
     # The parts that do not depend on the noise.
 
-    @cached_property
+    @lazy
     def record(self) -> Record:
         """The series less their season and covariates, with their outliers and noise scale."""
         return self._once("record", lambda fit: self._read_record(fit.series))
@@ -99,17 +99,17 @@ class Fit:
 
     # The parts that are weighed under the noises of the calibrations.
 
-    @cached_property
+    @lazy
     def blocks(self) -> BlockMeans:
         """At most 200 means of the record, with the deviance of no change under each noise."""
         return self._weighed("blocks", lambda fit: BlockMeans.of(fit.record, fit.calibrations))
 
-    @cached_property
+    @lazy
     def step(self) -> Candidate:
         """The best single step, which both the evidence and the shapes weigh."""
         return self._weighed("step", lambda fit: fit.blocks.step())
 
-    @cached_property
+    @lazy
     def staircase(self) -> Staircase:
         """The best partition on the solution path, with its odds against no change."""
 
@@ -121,7 +121,7 @@ class Fit:
 
         return self._weighed("staircase", weigh)
 
-    @cached_property
+    @lazy
     def evidence(self) -> Evidence:
         """The odds of all candidates together against no change."""
         return self._weighed("evidence", weigh_any_change)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array
+from ..lazy import lazy
 from .changes import Changes
 from .path import SolutionPath
 from .segments import Linear, SegmentModel
@@ -40,7 +40,7 @@ class Pieces:
         """Give those of some series, which are listed in rising order."""
         return Pieces(self.model.take(series), self.changes.take(series))
 
-    @cached_property
+    @lazy
     def _solution(self) -> tuple[Array, Array]:
         fitted, coefficients = self.model.solve(self.model.record.values, self.changes)
         return fitted, coefficients.reshape(-1, *coefficients.shape[2:])

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array
+from ..lazy import lazy
 from ..series.batch import Batch
 from .blocks import MOST_BLOCKS, block_means, edges_for_model
 from .nuisance import Nuisance
@@ -92,7 +92,7 @@ class Record(PerSeries):
         """The share of the noise that the fit of the season leaves."""
         return np.ones(len(self)) if self.nuisance is None else self.nuisance.noise_share
 
-    @cached_property
+    @lazy
     def null_residuals(self) -> Array:
         """The winsorised residuals if nothing has changed."""
         if self.nuisance is not None:
@@ -106,7 +106,7 @@ class Record(PerSeries):
         """Whether a series is so long that it is judged by block means."""
         return self.n > MOST_BLOCKS
 
-    @cached_property
+    @lazy
     def n_blocks(self) -> Array:
         """The number of blocks. Each value of a short series is one."""
         return self.n if self.edges is None else (self.edges < self.n[:, None]).sum(axis=1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar, Self
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..kernels import lines, partition
+from ..lazy import lazy
 from ..threads import stop_if_cancelled
 from . import penalties
 from .changes import Changes
@@ -119,7 +119,7 @@ class SegmentModel:
 
     # The searches.
 
-    @cached_property
+    @lazy
     def searched(self) -> Array:
         """The rows that the searches see: winsorised, and in units of their noise."""
         record = self.record
@@ -195,13 +195,13 @@ class Linear(SegmentModel):
 
     terms, has_slopes = 2, True
 
-    @cached_property
+    @lazy
     def duration(self) -> Array:
         """The time from each series' first value to its last, as a column."""
         time = self.record.time
         return np.take_along_axis(time, self.n[:, None] - 1, axis=1) - time[:, :1]
 
-    @cached_property
+    @lazy
     def time(self) -> Array:
         """The time since the first value, as a share of the `duration`."""
         time = self.record.time
@@ -230,7 +230,7 @@ class Linear(SegmentModel):
         ends_inside = (ends > starts + 1) & (ends < self.record.n_blocks[:, None] - 1)
         return (starts > 0).sum(axis=1) + ends_inside.sum(axis=1)
 
-    @cached_property
+    @lazy
     def searched(self) -> Array:
         """The winsorised rows less their overall line, which then cannot matter."""
         return self.residuals(Changes.none(len(self.n)))
@@ -335,7 +335,7 @@ class Joint(SegmentModel):
 
     judged_by_path = True
 
-    @cached_property
+    @lazy
     def n(self) -> Array:
         """The number of times at which any member has a value."""
         return (
@@ -346,7 +346,7 @@ class Joint(SegmentModel):
         """Give the model of some series, which are listed in rising order."""
         return replace(super().take(series), positions=self.positions[self.rows_of(series)])
 
-    @cached_property
+    @lazy
     def _entries(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """Index the valid values in the record's rows, and on the common axis."""
         row, index = np.nonzero(np.arange(self.positions.shape[1]) < self.record.n[:, None])

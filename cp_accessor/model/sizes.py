@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 import scipy
@@ -17,6 +17,7 @@ from .._typing import Array
 from ..kernels import student
 from ..kernels.lanes import WIDTH
 from ..kernels.restricted import restricted_fits
+from ..lazy import lazy
 from ..nulls.red import whitening
 from .blocks import MOST_FOR_SIZES, count_for_sizes
 from .noise import NOISES_FOR_SIZES
@@ -62,7 +63,7 @@ class SizeLaws:
             self, estimate=estimate, error=error, centre=estimate[..., None], scale=scale
         )
 
-    @cached_property
+    @lazy
     def weight(self) -> Array:
         """The share of each component, as ``(series, component)``."""
         weight = np.empty(self.log_weight.shape)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from .._typing import Array
 from ..kernels import pack
 from ..kernels.lanes import WIDTH
+from ..lazy import lazy
 from ..series.batch import Batch
 from ..series.cycles import HOUR_OF_WEEK
 from ..series.slab import Clock, Slab
@@ -133,7 +133,7 @@ class Watched:
         rows = rulers[3] + np.arange(counts.shape[1])[:, None]
         return steps_by(rulers[:3], np.array(np.broadcast_arrays(*counts, rows)))
 
-    @cached_property
+    @lazy
     def _cycles(self) -> list[Parts]:
         """Give each label its part in each cycle, in the order of `Model.parts`."""
         clock, model, classes = self.clock, self.model, []

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..kernels import pack
 from ..kernels.lanes import WIDTH
 from ..kernels.levels import fit_levels
 from ..kernels.noise import wild_copies
+from ..lazy import lazy
 
 
 def aligned(shape: tuple[int, ...]) -> Array:
@@ -62,7 +62,7 @@ class Levels:
         """The lag-1 autocorrelation around the two levels."""
         return self.correlations[0]
 
-    @cached_property
+    @lazy
     def long_run_variance(self) -> Array:
         """The long-run variance of an AR(1) process like the residuals."""
         return self.variance * (1 + self.lag1) / (1 - self.lag1)
@@ -234,7 +234,7 @@ class Batch:
         """The number of results: joint members share one."""
         return self.size // self.members
 
-    @cached_property
+    @lazy
     def levels(self) -> Levels:
         """The least-squares levels; with a design, those of the joint fit."""
         return self.levels_at(None if self.joint_fit is None else self.joint_fit.split)
@@ -346,7 +346,7 @@ class Batch:
         """Where each valid value lies on the time axis, as ``(series or 1, time)``."""
         return np.arange(self.length)[None] if self.is_full else self._origin_rows
 
-    @cached_property
+    @lazy
     def _origin_rows(self) -> Array:
         rows = np.empty((self.size, self.length), np.int64)
         pack.origin_rows(self.origin, self.gappy, self.n, rows)

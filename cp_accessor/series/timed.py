@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array
+from ..lazy import lazy
 from ..status import OK
 from .batch import Batch
 from .prepare import Prepared, Recipe, prepare
@@ -54,12 +54,12 @@ class Timed:
         timing = prepare(slab, Recipe(harmonics=recipe.harmonics))
         return cls(batch, count * (timing.status == OK), elapsed, timing.batch.raw_rows(), complete)
 
-    @cached_property
+    @lazy
     def values(self) -> Array:
         """Rows of the values; with a design, of its residuals."""
         return self.batch.raw_rows()
 
-    @cached_property
+    @lazy
     def classes(self) -> Array:
         """Rows of each value's season."""
         design = self.batch.design
@@ -72,7 +72,7 @@ class Timed:
         """Whether more than a mean for each season was removed."""
         return self.batch.design is not None and len(self.batch.design.regressors) > 0
 
-    @cached_property
+    @lazy
     def columns(self) -> Array:
         """The constant, adjusted time and covariates, as ``(series or 1, column, time)``."""
         columns, design = [np.ones(1), self.adjusted], self.batch.design
@@ -87,7 +87,7 @@ class Timed:
         fit = self.batch.joint_fit
         return 0 if fit is None else fit.terms - (self.columns.shape[1] - 1)
 
-    @cached_property
+    @lazy
     def duration(self) -> Array:
         """The time from each series' first valid value to its last."""
         return np.broadcast_to(self.elapsed.max(axis=1), self.count.shape)
