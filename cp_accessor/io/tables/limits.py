@@ -27,7 +27,7 @@ MARKS = "".join(SIDES) + "= "
 #: What laboratories write for a value under a limit that they do not state.
 UNSTATED = re.compile(r"[<≤].*|n\.?d\.?|b\.?d\.?l?\.?|lo[dq]|(non|not)[ -]?detect\w*", re.I)
 #: A remark that the value beside it is a limit: the mark alone, or with letters as in ``<LOD``.
-_REMARK = re.compile(r"[<≤>≥]=? ?[A-Za-z.]{0,4}")
+_REMARK = r"[<≤>≥]=? ?[A-Za-z.]{0,4}"
 
 
 @dataclass
@@ -44,15 +44,15 @@ class Limits:
         return beyond
 
     def with_remarks(
-        self, frame: pd.DataFrame, series: list[str], options: Options
+        self, frame: pd.DataFrame, series: list[str], texts: list[str], options: Options
     ) -> pd.DataFrame:
-        """Take values as limits where another column marks them so, or warn that it does.
+        """Take values as limits where one of the ``texts`` marks them so, or warn that it does.
 
         The frame is indexed by line.
         """
         wanted = [name for name in series if not options.columns or name in options.asked]
         marked: dict[str, pd.Series[float]] = {}
-        for name in [name for name, dtype in frame.dtypes.items() if dtype.kind in "OU"]:
+        for name in texts:
             marks = _marks(frame[name])
             owners = [n for n in _named_after(str(name), series) or series if n in wanted]
             if marks.empty or not owners:
@@ -105,8 +105,8 @@ class Limits:
 
 def _marks(column: pd.Series[Any]) -> pd.Series[str]:
     """Give the marks of a limit that a column of text holds, under their lines."""
-    cells = (cell for cell in column.dropna().unique() if isinstance(cell, str))
-    marks = {cell: cell.strip()[0] for cell in cells if _REMARK.fullmatch(cell.strip())}
+    cells = pd.Series(column.dropna().unique()).astype(str)
+    marks = {cell: cell.strip()[0] for cell in cells[cells.str.strip().str.fullmatch(_REMARK)]}
     return (
         (column[column.isin(list(marks))] if marks else column.iloc[:0]).astype(object).map(marks)
     )

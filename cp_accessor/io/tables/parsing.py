@@ -230,8 +230,9 @@ def read_table(
         if not options.stack_months:
             return codes.mask(frame, frame.columns), codes
         frame, roles = frame.reset_index(), {"year": str(frame.index.name)}
-    series = [n for n, d in frame.dtypes.items() if d.kind in "fiu" and n not in roles.values()]
-    frame = limits.with_remarks(codes.mask(frame, series), series, options)
+    kinds = {name: dtype.kind for name, dtype in frame.dtypes.items() if name not in roles.values()}
+    series, texts = ([n for n, kind in kinds.items() if kind in some] for some in ("fiu", "OU"))
+    frame = limits.with_remarks(codes.mask(frame, series), series, texts, options)
     if options.stack_months:
         frame, roles = stack_months(frame, roles, codes)
     elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:
