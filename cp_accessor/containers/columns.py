@@ -106,9 +106,9 @@ def mention_years(frame: pd.DataFrame, chosen: Array, call: str) -> None:
     if frame.index.name is not None or frame.index.dtype.kind != "i":
         return
     chosen = chosen[:_MOST_COLUMNS]
-    first = pd.to_numeric(frame.iloc[:1, chosen].to_numpy().ravel(), errors="coerce").real.astype(
-        float
-    )
+    # numpy picks the columns, because pandas 2 cannot pick big-endian ones.
+    head = frame.iloc[:1].to_numpy()[:, chosen]
+    first = pd.to_numeric(head.ravel(), errors="coerce").real.astype(float)
     starts_as_year = (_YEARS[0] <= first) & (first <= _YEARS[1]) & (np.floor(first) == first)
     for i, name in enumerate(frame.columns[chosen]):
         is_named = isinstance(name, str) and _YEAR_NAME.fullmatch(name.strip())
@@ -125,10 +125,11 @@ def _is_span(column: pd.Series[Any]) -> bool:
     """Tell whether a column has every whole number of some span, each about as often."""
     if column.dtype.kind not in "fiu":
         return False
-    counts = column.value_counts().sort_index()
+    values = column.to_numpy(float, na_value=np.nan)
+    numbers, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     # Measured whole numbers can fill a span too, but are rarer towards its ends.
     is_even = counts.max() <= 2 * counts.min()
-    return bool(len(counts) >= 10 and is_even and (np.diff(counts.index) == 1).all())
+    return bool(len(counts) >= 10 and is_even and (np.diff(numbers) == 1).all())
 
 
 def _holds_numbers(column: pd.Series[Any]) -> bool:
@@ -171,6 +172,9 @@ def column_arrays(frame: pd.DataFrame, positions: Array) -> list[Array]:
 
 def column_matrix(frame: pd.DataFrame, positions: Array) -> Array:
     """Read some columns as ``(row, column)``, without a copy where pandas holds them so."""
+    dtypes = set(frame.dtypes.to_numpy()[positions])
+    if not all(isinstance(d, np.dtype) and d.kind in "fiub" and d.isnative for d in dtypes):
+        return np.array(column_arrays(frame, positions), float).T
     if len(positions) != frame.shape[1] or (np.diff(positions) != 1).any():
         adjacent = len(positions) and (np.diff(positions) == 1).all()
         frame = (
@@ -178,7 +182,4 @@ def column_matrix(frame: pd.DataFrame, positions: Array) -> Array:
             if adjacent
             else frame.iloc[:, positions]
         )
-    dtypes = set(frame.dtypes.to_numpy())
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
-        return frame.to_numpy(None if len(dtypes) == 1 else float)
-    return np.array(column_arrays(frame, np.arange(frame.shape[1])), float).T
+    return frame.to_numpy(None if len(dtypes) == 1 else float)

@@ -206,6 +206,13 @@ def test_a_column_of_years_is_not_tested_in_silence(name, question):
     assert len(ask(columns="flow")) <= 1
 
 
+@pytest.mark.parametrize("dtype", [">f8", ">i4", "Int64", "int64[pyarrow]", "uint16"])
+def test_years_are_known_in_any_type(dtype):
+    table = pd.DataFrame({"t": np.arange(1941, 2001), "flow": step(), "note": "x"})
+    with pytest.warns(cp_accessor.ChangePointWarning, match="time='t'"):
+        table.astype({"t": dtype}).cp.trend()
+
+
 def test_a_dask_frame_warns_of_a_column_of_years_at_the_call():
     lazy = dd.from_pandas(pd.DataFrame({"year": np.arange(1941, 2001), "flow": step()}), 2)
     with never_compute(), pytest.warns(cp_accessor.ChangePointWarning, match="time='year'"):
