@@ -6,6 +6,7 @@ The advice of `read` is followed in tests/io.
 import re
 import shlex
 
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pytest
 import xarray as xr
 from samples import ar1, noise
 
-from cp_accessor import ChangePointWarning
+from cp_accessor import ChangePointWarning, run_test
 from cp_accessor.cli.main import main
 
 pytestmark = pytest.mark.usefixtures("in_a_folder")
@@ -220,6 +221,11 @@ CLASHES = [
     ("segment", {"n_changes": 3, "min_size": 70}, "or min_size", {"min_size": 50}),
     ("fit", {"kind": "trend", "min_size": 9}, "leave out min_size=", "min_size"),
     ("test", {"method": "renyi", "trim": 200}, "a smaller trim", {"trim": "log"}),
+    ("test", {"method": "cusum", "weight": 0.7}, "use method='renyi'", {"method": "renyi"}),
+    ("test", {"method": "cusum", "weight": 0.5}, "such as trim=0.15", {"trim": 0.15}),
+    ("test", {"method": "marked_residual"}, "pass x=", {"x": "u"}),
+    ("test", {"method": "marked_residual"}, "or lags=", {"lags": 1}),
+    ("test", {"trend": True, "calibration": "asymptotic"}, "'ar1'", {"calibration": "ar1"}),
 ]
 
 
@@ -236,6 +242,16 @@ def test_the_advice_on_keywords_that_clash(question, keywords, advice, remedy):
     else:
         followed = keywords | remedy
     assert len(ask(**followed)) > 0
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_unknown_chunk_sizes_are_computed(axis):
+    values = da.from_array(noise(N, 3), 60)
+    values = da.compress(da.ones(values.shape[axis], dtype=bool, chunks=60), values, axis)
+    assert np.isnan(values.shape[axis])
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        run_test(values)
+    assert run_test(values.compute_chunk_sizes()).n_obs.compute().tolist() == [N] * 3
 
 
 def test_words_among_numbers_are_coerced():

@@ -38,20 +38,11 @@ def _block(
     return work.on_block(block, covariates, corner, states=own, inside_task=True)
 
 
-def _sized(values: Any) -> Any:
-    values = da.asanyarray(values)
-    if np.isnan(values.shape).any():
-        raise ValueError(
-            "The dask array has unknown chunk sizes; call compute_chunk_sizes() first."
-        )
-    return values
-
-
 def run_lazily(
     work: ArrayWork, values: Any, covariates: Sequence[Any], states: Any = None, after: Any = None
 ) -> Fields:
     """Give each field as a dask array. No block starts before the delayed ``after`` is done."""
-    values = _sized(values)
+    values = da.asanyarray(values)
     chunks = series_chunks(values)
     space = tuple(range(2, values.ndim))
     arguments: list[Any] = [None, None, whole_series(values, chunks), (0, 1, *space)]
@@ -106,7 +97,8 @@ def run_in_two_passes(arrays: Sequence[tuple[ArrayWork, Any, Sequence[Any]]]) ->
     """
     waiting = []
     for work, values, covariates in arrays:
-        whole = whole_series(_sized(values), series_chunks(_sized(values)))
+        values = da.asanyarray(values)
+        whole = whole_series(values, series_chunks(values))
         whole = whole if has_client() else whole.map_blocks(Spilled, meta=whole._meta)
         waiting.append((work, whole, covariates))
     firsts = []

@@ -187,6 +187,10 @@ def _lay_out(
 def find_grids(obj: Grid, request: Request) -> Grids:
     """Find the series, their labels and their covariates."""
     request.refuse("xarray", "time", "columns", "by", "client")
+    if np.isnan(list(obj.sizes.values())).any():
+        raise ValueError(
+            "The dask array has unknown chunk sizes; call compute_chunk_sizes() first."
+        )
     dim, joint = find_dim(obj, request.dim), request.joint
     axis = TimeAxis.of(labels_of(obj, dim))
     items = split_covariates(request.x)
