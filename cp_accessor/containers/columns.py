@@ -126,10 +126,10 @@ def _is_span(column: pd.Series[Any]) -> bool:
     if column.dtype.kind not in "fiu":
         return False
     values = column.to_numpy(float, na_value=np.nan)
-    numbers, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     # Measured whole numbers can fill a span too, but are rarer towards its ends.
     is_even = counts.max() <= 2 * counts.min()
-    return bool(len(counts) >= 10 and is_even and (np.diff(numbers) == 1).all())
+    return bool(len(counts) >= 10 and is_even and (np.diff(distinct) == 1).all())
 
 
 def _holds_numbers(column: pd.Series[Any]) -> bool:

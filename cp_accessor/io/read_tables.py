@@ -32,7 +32,6 @@ class _Noticed:
     codes: Counter[str] = field(default_factory=Counter)
     marked: Counter[Marked] = field(default_factory=Counter)
     limits: Limits = field(default_factory=Limits)
-    dropped_limits: bool = False
 
     def tell(self) -> None:
         """Say what was taken as missing and what was not."""
@@ -59,7 +58,7 @@ class _Noticed:
                 "measurement. A limit that moves then passes for a change. To censor all values "
                 "at one limit, give censor=True."
             )
-        if self.dropped_limits:
+        if self.limits.dropped:
             warn(
                 "Values beyond a detection limit were taken as missing. That biases the series, "
                 "and a limit that moves passes for a change. Give censor=True instead."
@@ -91,7 +90,6 @@ def _read_table(path: Path, form: str, options: Options, noticed: _Noticed) -> p
                 return _read_archive(layout, lines, options, noticed)
             head, (frame, codes) = lines.data[:20_000], read_table(lines, options, noticed.limits)
     noticed.codes.update(codes.met)
-    noticed.dropped_limits |= codes.dropped_limits
     if key := access.station_column(frame, head):
         frame = access.in_whole_units(frame, options, noticed.marked)
         frame.attrs[KEYS] = [key]

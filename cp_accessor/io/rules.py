@@ -50,6 +50,11 @@ class Rule:
         return self.periods.lstrip("0123456789").partition("-")[0]
 
     @property
+    def noun(self) -> str:
+        """What is taken of each period, in full and as CF's ``cell_methods`` has it."""
+        return {"min": "minimum", "max": "maximum"}.get(self.how, self.how)
+
+    @property
     def in_whole_months(self) -> bool:
         """Whether the periods are the same in every calendar."""
         return self.unit in ("YS", "QS", "MS")

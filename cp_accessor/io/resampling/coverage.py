@@ -122,10 +122,9 @@ class Periods:
 
     def tell(self, blanked: int = 0) -> None:
         """Say what was left out."""
-        kept, labels, how = self.kept(), self.labels, self.rule.how
+        kept, labels, noun = self.kept(), self.labels, self.rule.noun
         ends = [show_label(labels[i]) for i in (0, len(labels) - 1) if i not in kept]
-        noun = {"min": "minimum", "max": "maximum"}.get(how, how)
-        nouns = noun.replace("imum", "ima") + "s" * (noun == how)
+        nouns = noun.replace("imum", "ima") + "s" * (noun == self.rule.how)
         said = [f"the incomplete period{'s' * (len(ends) > 1)} from {' and '.join(ends)}"] * bool(
             ends
         )

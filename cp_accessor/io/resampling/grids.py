@@ -114,13 +114,13 @@ def _units_of_sum(units: str, step: float) -> str:
     return f"{units} ({24 * step:.4g} hour)"
 
 
-def _described(attrs: dict[Any, Any], dim: Hashable, how: str, step: float) -> dict[Any, Any]:
+def _described(attrs: dict[Any, Any], dim: Hashable, rule: Rule, step: float) -> dict[Any, Any]:
     """Say what was done, and take off what held only for the values before."""
+    how = rule.how
     attrs = {key: value for key, value in attrs.items() if key not in RANGES} | {"resampled": how}
     if how == "mean":
         return attrs
-    method = {"min": "minimum", "max": "maximum"}.get(how, how)
-    attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {dim}: {method}".strip()
+    attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {dim}: {rule.noun}".strip()
     units = str(attrs.get("units", ""))
     if how == "sum" and (amount := _units_of_sum(units, step)) != units:
         attrs["units"] = amount
@@ -153,7 +153,7 @@ def resample_grid(
             data = totals.map_blocks(
                 partial(complete_values, rule=own), drop_axis=turned.ndim, dtype=float
             )
-            attrs = _described(variable.attrs, dim, own.how, periods.step)
+            attrs = _described(variable.attrs, dim, own, periods.step)
             found[name] = xr.Variable(turned.dims, data, attrs).transpose(*variable.dims)
     periods.tell()
     coords, kept = [name for name in found if name in dataset.coords], periods.kept()

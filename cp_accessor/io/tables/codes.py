@@ -39,7 +39,6 @@ class Codes:
     met: Counter[str] = field(default_factory=Counter)
     units: dict[str, str] = field(default_factory=dict)
     limits: Limits = field(default_factory=Limits)
-    dropped_limits: bool = False
 
     def _is_given(self, cell: str) -> bool:
         patterns = (code for code in self.options.na_values if code.strip("*"))
@@ -57,7 +56,7 @@ class Codes:
         """Do as `stands_for_gap`, for a word among numbers, and keep a record of it."""
         found = self.stands_for_gap(cell)
         self.met.update({repr(cell): 0} if found and not self._is_given(cell) else {})
-        self.dropped_limits |= found and cell[0] in SIDES
+        self.limits.dropped |= found and cell[0] in SIDES
         return found
 
     def mask(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:

@@ -36,6 +36,7 @@ class Limits:
 
     met: dict[int, dict[float, float]] = field(default_factory=lambda: {-1: {}, 1: {}})
     unheeded: str = ""  # the place of the first remark whose value was read as a measurement
+    dropped: bool = False  # whether a value beyond a limit was taken as missing
 
     def stand_in(self, mark: str, limit: float) -> float:
         """Give the float for a value beyond a limit."""
