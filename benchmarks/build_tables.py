@@ -16,7 +16,7 @@ from cp_accessor.inference.plan import Plan, plan_for
 from cp_accessor.inference.settings import Settings
 from cp_accessor.methods.registry import built_in
 from cp_accessor.model.noise import SIMULATED_NOISES
-from cp_accessor.model.pvalues import table_of_change, table_of_jump
+from cp_accessor.model.pvalues import table_of_bend, table_of_change, table_of_jump
 from cp_accessor.nulls import store
 from cp_accessor.nulls.simulation import Effort, NodeSpec, simulate
 from cp_accessor.nulls.table import seasonal_lengths
@@ -85,9 +85,9 @@ def build(plan: Plan) -> None:
 
 
 def build_model(names: list[str]) -> None:
-    """Simulate and write the tables of the evidence for a change, and for a jump."""
+    """Simulate and write the tables of the evidence for a change, for a bend, and for a jump."""
     tables = [table_of_change(c, line) for line in (False, True) for c in SIMULATED_NOISES]
-    for table in tables + [table_of_jump(c) for c in ("ar1", "red")]:
+    for table in tables + [of(c) for of in (table_of_bend, table_of_jump) for c in ("ar1", "red")]:
         if "model" in names or table.null.key.split("(")[0] in names:
             started, nodes = time.perf_counter(), {}
             # The usual question gets the most, as corrections read its far tail.

@@ -78,6 +78,7 @@ N_REGIMES = Field("n_regimes", "number of regimes reported", Kind.COUNT)
 N_OBS = Field("n_obs", "valid values used", Kind.COUNT)
 STATUS = Field("status", "whether the series was tested", Kind.CODE, categories=STATUSES)
 CALIBRATION = Field("calibration", "how the p-value was found", Kind.CODE, categories=CALIBRATIONS)
+TRANSFORMED = Field("transformed", "whether it was judged on a logarithmic scale", Kind.FLAG)
 EVIDENCE_GRADE = Field(
     "evidence", "how firm the change is", Kind.CODE, categories=EVIDENCE, derived=True
 )

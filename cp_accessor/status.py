@@ -29,4 +29,14 @@ CALIBRATIONS = (
 
 EVIDENCE = ("none", "possible", "clear")
 
-SHAPES = ("untested", "none", "trend", "bend", "step", "step_and_trend", "several", "unclear")
+SHAPES = (
+    "untested",
+    "none",
+    "trend",
+    "bend",
+    "step",
+    "step_and_trend",
+    "several",
+    "unclear",
+    "transition",
+)

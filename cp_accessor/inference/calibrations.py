@@ -13,6 +13,7 @@ from ..errors import ColumnError
 from ..methods.base import Scan
 from ..methods.guard import guard_pvalues
 from ..model.fit import Fit
+from ..model.noise import with_contained
 from ..model.pvalues import pvalue_of_change
 from ..nulls.bootstrap import ROUND, resampled_pvalues
 from ..nulls.simulation import TABLED, Effort, Null
@@ -76,7 +77,7 @@ class Red(_NothingAhead):
         """Give the p-values of the listed groups."""
         if not len(groups):
             return np.empty(0)
-        return pvalue_of_change(fit.take(groups).under("red"))
+        return pvalue_of_change(fit.take(groups).under(*with_contained("red")))
 
 
 class Guard(_NothingAhead):

@@ -63,6 +63,7 @@ _CHECKS: dict[str, Check] = {
     "harmonics": count_from(1, 12),
     "trend": flag,
     "log": flag,
+    "transform": one_of("auto", None),
     "lags": count_from(0, 1000),  # each is a copy of the data; a year of days still fits
     "ci": between(0, 1, words=(None,)),
     "nan_policy": one_of("omit", "propagate", "raise"),
@@ -85,6 +86,7 @@ class Settings:
     harmonics: int = 2
     trend: bool = False
     log: bool = False
+    transform: str | None = "auto"
     lags: int = 0
     fit: UserFit | None = None
     ci: float | None = None

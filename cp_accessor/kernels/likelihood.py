@@ -2,58 +2,97 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._typing import Array
-from .compile import first_array, kernel
+from .compile import first_array, helper, kernel
 from .lanes import WIDTH, add_product, load, repeat, store
-
-NEAR = 8  # values on either side of one that show the noise around it
 
 
 @kernel(reorder_sums=True)
-def lag_sums(rows: Array, count: Array, out: Array) -> None:
-    """Write the sums of each centred row's squares, its lag-1 products and its two end squares."""
+def lag_sums(rows: Array, weights: Array, count: Array, out: Array) -> None:
+    """Write the sums of each centred row's squares, its lag-1 products and its two end squares.
+
+    The rows are weighted, so their mean is a multiple of the ``(series or 1, time)`` weights.
+    """
     for j in range(len(rows)):
-        x, n, mean, squares, products = rows[j], count[j], 0.0, 0.0, 0.0
+        x, w, n = rows[j], weights[min(j, len(weights) - 1)], count[j]
+        mean = total = squares = products = 0.0
         for t in range(n):
-            mean += x[t]
-        mean /= n
+            mean += x[t] * w[t]
+            total += w[t] * w[t]
+        mean /= total
         for t in range(n - 1):
-            squares += (x[t + 1] - mean) ** 2
-            products += (x[t + 1] - mean) * (x[t] - mean)
-        first = (x[0] - mean) ** 2
-        out[0, j], out[1, j], out[2, j] = squares + first, products, first + (x[n - 1] - mean) ** 2
+            now = x[t + 1] - mean * w[t + 1]
+            squares += now * now
+            products += now * (x[t] - mean * w[t])
+        first, last = (x[0] - mean * w[0]) ** 2, (x[n - 1] - mean * w[n - 1]) ** 2
+        out[0, j], out[1, j], out[2, j] = squares + first, products, first + last
+
+
+@helper(inline=True)
+def _whitened(taps: Array, i: int, now: float, last: float, earlier: float, previous: Any) -> Any:
+    """Take one step of the whitening filters of eight noises."""
+    moving = add_product(load(taps, i) * now, load(taps, i + 2), last)
+    return add_product(add_product(moving, load(taps, i + 4), earlier), load(taps, i + 6), previous)
+
+
+@helper
+def _around_mean(x: Array, n: int, taps: Array, ones: Array, left: Array) -> None:
+    """Write the whitened squares that a constant leaves, under each of sixteen noises."""
+    last = earlier = 0.0
+    a = b = aa = bb = a1 = b1 = repeat(0.0)
+    for t in range(n):  # two groups of lanes at once hide each other's latency
+        i, now = 8 * min(t, len(taps) - 1), x[t]
+        a = _whitened(taps, i, now, last, earlier, a)
+        b = _whitened(taps, i + 1, now, last, earlier, b)
+        aa, a1 = add_product(aa, a, a), add_product(a1, a, load(ones, 2 * t))
+        bb, b1 = add_product(bb, b, b), add_product(b1, b, load(ones, 2 * t + 1))
+        last, earlier = now, last
+    store(left, 0, aa - a1 * a1 / load(ones[1], 2 * n - 2))
+    store(left, 1, bb - b1 * b1 / load(ones[1], 2 * n - 1))
+
+
+@helper
+def _around_weighted_mean(x: Array, w: Array, n: int, taps: Array, left: Array) -> None:
+    """Do the same for a weighted row, whose whitened constant no table can hold."""
+    for group in range(2):
+        last = earlier = last_weight = earlier_weight = 0.0
+        a = c = aa = ac = cc = repeat(0.0)
+        for t in range(n):
+            i = 8 * min(t, len(taps) - 1) + group
+            a = _whitened(taps, i, x[t], last, earlier, a)
+            c = _whitened(taps, i, w[t], last_weight, earlier_weight, c)
+            aa, ac, cc = add_product(aa, a, a), add_product(ac, a, c), add_product(cc, c, c)
+            last, earlier, last_weight, earlier_weight = x[t], last, w[t], last_weight
+        store(left, group, aa - ac * ac / cc)
 
 
 @kernel(work=first_array)
 def mixed_deviance(
-    rows: Array, count: Array, floor: Array, taps: Array, ones: Array, weights: Array, out: Array
-) -> None:
-    """Write -2 log of each row's likelihood, averaged over sixteen noises, its mean fitted.
+    rows: Array, weights: Array, count: Array, floor: Array, taps: Array, ones: Array,
+    log_priors: Array, out: Array,
+) -> None:  # fmt: skip
+    """Write -2 log of each weighted row's likelihood, averaged over 16 noises, its mean fitted.
 
     ``taps`` is ``(time, tap, noise)``, and its last hold from then on. ``ones`` has the whitened
-    constant and the running sum of its squares, and ``weights`` each noise's log weight and
+    constant and the running sum of its squares, and ``log_priors`` each noise's log weight and
     determinant, as ``(length, noise)``.
     """
     left = np.empty(2 * WIDTH)
     for j in range(len(rows)):
-        x, n, last, earlier = rows[j], count[j], 0.0, 0.0
-        a = b = aa = bb = a1 = b1 = repeat(0.0)
-        for t in range(n):  # two groups of lanes at once hide each other's latency
-            i, now = 8 * min(t, len(taps) - 1), x[t]
-            moving = add_product(load(taps, i) * now, load(taps, i + 2), last)
-            a = add_product(add_product(moving, load(taps, i + 4), earlier), load(taps, i + 6), a)
-            moving = add_product(load(taps, i + 1) * now, load(taps, i + 3), last)
-            b = add_product(add_product(moving, load(taps, i + 5), earlier), load(taps, i + 7), b)
-            aa, a1 = add_product(aa, a, a), add_product(a1, a, load(ones, 2 * t))
-            bb, b1 = add_product(bb, b, b), add_product(b1, b, load(ones, 2 * t + 1))
-            last, earlier = now, last
-        store(left, 0, aa - a1 * a1 / load(ones[1], 2 * n - 2))
-        store(left, 1, bb - b1 * b1 / load(ones[1], 2 * n - 1))
+        w, n, n_weighted = weights[min(j, len(weights) - 1)], count[j], 0
+        for t in range(n):
+            n_weighted += w[t] != 1.0
+        if n_weighted:
+            _around_weighted_mean(rows[j], w, n, taps, left)
+        else:
+            _around_mean(rows[j], n, taps, ones, left)
         top, total = -np.inf, 0.0
         for i in range(2 * WIDTH):
-            left[i] = weights[n - 1, i] - 0.5 * n * np.log(abs(left[i]) + floor[j])
+            left[i] = log_priors[n - 1, i] - 0.5 * n * np.log(abs(left[i]) + floor[j])
             top = max(top, left[i])
         for i in range(2 * WIDTH):
             total += np.exp(max(left[i] - top, -40.0))
@@ -61,37 +100,23 @@ def mixed_deviance(
 
 
 @kernel(reorder_sums=True)
-def roughness_where_moved(
-    before: Array, after: Array, roughness: Array, count: Array, out: Array
-) -> None:
-    """Average the roughness, weighted by the square of what a fit moved between two residuals.
+def reach_and_kurtosis(before: Array, after: Array, count: Array, floor: Array, out: Array) -> None:
+    """Write how many values a fit moves between two residuals, and the later ones' kurtosis.
 
-    The further rows of ``out`` get the same for the roughness within `NEAR` of each value; the
-    number of values that the first average effectively has; the plain mean of the roughness and of
-    its square; and half the mean squared difference of the later residuals.
+    With u the squared moves, that number is sum(u)^2 / sum(u^2).
     """
-    sums, around = np.zeros(after.shape[1] + 1), np.empty(after.shape[1])
     for j in range(len(after)):
-        a, b, rough, n = before[j], after[j], roughness[j], count[j]
-        weight = weighted = nearby = squared = plain = fourth = left = 0.0
+        a, b, n = before[j], after[j], count[j]
+        moved = moved_twice = mean = second = fourth = 0.0
         for t in range(n):
-            plain += rough[t]
-            sums[t + 1] = plain
+            square = (a[t] - b[t]) ** 2
+            moved, moved_twice, mean = moved + square, moved_twice + square * square, mean + b[t]
+        mean /= n
         for t in range(n):
-            start, stop = np.uint64(max(t - NEAR, 0)), np.uint64(min(t + NEAR + 1, n))
-            around[t] = (sums[stop] - sums[start]) / np.int64(stop - start)
-        for t in range(n):
-            moved = (a[t] - b[t]) ** 2
-            weight += moved
-            weighted += moved * rough[t]
-            nearby += moved * around[t]
-            squared += moved * moved
-            fourth += rough[t] * rough[t]
-        for t in range(n - 1):
-            left += (b[t + 1] - b[t]) ** 2
-        out[0, j], out[1, j] = weighted / (weight + 1e-300), nearby / (weight + 1e-300)
-        out[2, j], out[3, j] = weight * weight / (squared + 1e-300), plain / n
-        out[4, j], out[5, j] = fourth / n, 0.5 * left / (n - 1)
+            square = (b[t] - mean) ** 2
+            second, fourth = second + square, fourth + square * square
+        out[0, j] = max(moved * moved / (moved_twice + 1e-300), 1.0)
+        out[1, j] = n * fourth / (second + floor[j]) ** 2
 
 
 @kernel(reorder_sums=True)

@@ -10,12 +10,14 @@ from .compile import helper, kernel
 #: In standard deviations. Gaussian noise passes it once in some ten thousand values, and a scale
 #: that is trimmed there withstands outliers in 1 / 4^2, or 6%, of the values.
 REACH = 4.0
+#: In a series whose range is 1, a smaller difference is none.
+ROUNDING = 1e-10
 _OUTAGE = 4  # times the next longest run, which chance gives about once in n^3 records
 _NEAR = 8  # differences on either side of a value that show the noise around it
 
 
 @helper
-def _deviations(x: Array, n: int, out: Array) -> None:
+def deviations(x: Array, n: int, out: Array) -> None:
     """Give each value less the median of the five around it; the ends follow Tukey's (1977) rule.
 
     Steps, monotone stretches and runs of three are their own medians.
@@ -77,32 +79,25 @@ def _is_lone(x: Array, n: int, t: int, size: float) -> bool:
 def find_outliers(rows: Array, count: Array, excess: Array, scale: Array, wild: Array) -> None:
     """Write what each outlier has beyond reach; from twice the reach on, beyond the median.
 
-    ``scale`` gets the standard deviation. A series is ``wild`` if most of its outliers are that
-    far out, so that they are no tail of its noise.
+    ``scale`` gets the standard deviation, or 0 if every value is its own running median. A
+    series is ``wild`` if most of its outliers are that far out, so that they are no tail of its noise.
     """
     for j in range(len(rows)):
         x, n, out = rows[j], count[j], excess[j]
-        _deviations(x, n, out)
+        deviations(x, n, out)
         scale[j], balance = np.sqrt(_variance(x, n)), 0
-        reach = REACH * scale[j]
+        reach, largest = REACH * scale[j], 0.0
         for t in range(n):
             size = abs(out[t])
+            largest = max(largest, size)
             if size > reach and _is_lone(x, n, t, size):
                 out[t] *= min(2.0 - 2.0 * reach / size, 1.0)
                 balance += 1 if size > 2.0 * reach else -1
             else:
                 out[t] = 0.0
         wild[j] = balance > 0
-
-
-@kernel
-def roughness(rows: Array, count: Array, out: Array) -> None:
-    """Write each value's squared distance from the running median."""
-    for j in range(len(rows)):
-        row = out[j]
-        _deviations(rows[j], count[j], row)
-        for t in range(count[j]):
-            row[t] *= row[t]
+        if largest < ROUNDING:
+            scale[j] = 0.0
 
 
 @kernel
@@ -131,3 +126,13 @@ def find_outages(rows: Array, count: Array, runs: Array) -> None:
                 first + longest,
                 int(above == 0) - int(below == 0),
             )
+
+
+@kernel
+def roughness(rows: Array, count: Array, out: Array) -> None:
+    """Write each value's distance from the running median."""
+    for j in range(len(rows)):
+        row = out[j]
+        deviations(rows[j], count[j], row)
+        for t in range(count[j]):
+            row[t] = abs(row[t]) if abs(row[t]) > ROUNDING else 0.0

@@ -2,8 +2,9 @@
 
 Segments have a level in each channel, or else the coefficients of ``regressors``. The path starts
 from seeded binary segmentation (Kovács, Bühlmann, Li and Munk 2023) and drops the weakest change
-again and again, in O(n log n). ``channels`` and ``present`` are ``(channel, series, time)``,
-where a gap has 0 in both; ``regressors`` is ``(series or 1, time, column)`` or None.
+again and again, in O(n log n). ``channels`` and ``weights`` are ``(channel, series, time)``,
+where a gap has 0 in both; ``regressors`` is ``(series or 1, time, column)`` or None. The channels,
+the regressors and the fits are all multiplied by the weights.
 """
 
 from __future__ import annotations
@@ -16,16 +17,17 @@ from .._typing import Array
 from .compile import all_pairs, helper, kernel
 
 _PIVOT = 1e-18  # a regressor with no more squares of its own is rounding; they have a range of 1
+_NO_WEIGHT = 1e-10  # less than the product of any two segments' weights, unless one is a gap
 
 
 @helper
-def _accumulate(channels: Array, present: Array, j: int, n: int, sums: Array) -> None:
-    """Fill in each channel's running sum and count."""
+def _accumulate(channels: Array, weights: Array, j: int, n: int, sums: Array) -> None:
+    """Fill in each channel's running weighted sum and total weight."""
     for c in range(len(channels)):
-        x, known = channels[c, j], present[c, min(j, present.shape[1] - 1)]
+        x, w = channels[c, j], weights[c, min(j, weights.shape[1] - 1)]
         total = weight = 0.0
         for t in range(n):
-            total, weight = total + x[t], weight + known[t]
+            total, weight = total + x[t] * w[t], weight + w[t] ** 2
             sums[c, 0, t + 1], sums[c, 1, t + 1] = total, weight
 
 
@@ -94,7 +96,7 @@ def _best_split(
             for k in range(np.uint64(first), np.uint64(last + 1)):
                 before = sums[c, 1, k] - count
                 lead = sums[c, 0, k] - base - before * mean
-                out[k] += lead * lead * size / max(before * (size - before), 1.0)
+                out[k] += lead * lead * size / max(before * (size - before), _NO_WEIGHT)
     else:
         _explain(y, sums, x, start, first, stop, out)
         _explain(y, sums, x, stop, first, last, out)
@@ -105,15 +107,15 @@ def _best_split(
 
 
 @helper(reorder_sums=True, makes_arrays=True)
-def _fit(y: Array, known: Array, x: Any, start: int, stop: int, fitted: Array, b: Array) -> None:
+def _fit(y: Array, w: Array, x: Any, start: int, stop: int, fitted: Array, b: Array) -> None:
     """Write a segment's coefficients and its fit; one that the segment cannot tell is 0."""
     if x is None:
         total = weight = 0.0
         for t in range(start, stop):
-            total, weight = total + y[t], weight + known[t]
+            total, weight = total + y[t] * w[t], weight + w[t] ** 2
         b[0] = level = total / (weight + 1e-300)
         for t in range(start, stop):
-            fitted[t] = level * known[t]
+            fitted[t] = level * w[t]
     else:
         width = x.shape[1]
         triangle = np.zeros((width + 1, width + 1))
@@ -138,16 +140,14 @@ def _own(regressors: Any, j: int) -> Any:
 
 @kernel
 def fit_segments(
-    channels: Array, present: Array, regressors: Any, edges: Array, fitted: Array, b: Array
+    channels: Array, weights: Array, regressors: Any, edges: Array, fitted: Array, b: Array
 ) -> None:
     """Fit the segments between ``edges``; ``b`` is ``(channel, series, segment, coefficient)``."""
     for c in range(len(channels)):
         for j in range(len(edges)):
-            known, x = present[c, min(j, present.shape[1] - 1)], _own(regressors, j)
+            w, x = weights[c, min(j, weights.shape[1] - 1)], _own(regressors, j)
             for i in range(edges.shape[1] - 1):
-                _fit(
-                    channels[c, j], known, x, edges[j, i], edges[j, i + 1], fitted[c, j], b[c, j, i]
-                )
+                _fit(channels[c, j], w, x, edges[j, i], edges[j, i + 1], fitted[c, j], b[c, j, i])
 
 
 @helper(reorder_sums=True)
@@ -167,7 +167,7 @@ def _memory(channels: Array, j: int, n: int) -> float:
 
 @kernel
 def seed(
-    channels: Array, present: Array, regressors: Any, count: Array, margin: Array, most: Array,
+    channels: Array, weights: Array, regressors: Any, count: Array, margin: Array, most: Array,
     floor: Array, splits: Array, changes: Array,
 ) -> None:  # fmt: skip
     """Take the best splits of intervals of every scale, strongest first.
@@ -179,7 +179,7 @@ def seed(
     found, gains = np.empty((2 * length + 2, 3), np.int64), np.empty(2 * length + 2)
     for j in range(len(count)):
         y, x, n, total, pieces = channels[0, j], _own(regressors, j), count[j], 0, 1
-        _accumulate(channels, present, j, n, sums)
+        _accumulate(channels, weights, j, n, sums)
         least = floor[j] * (_memory(channels, j, n) if regressors is None else 1.0)
         while n // pieces >= 2 * margin[j]:
             for i in range(2 * pieces - 1):  # each overlaps the last by half
@@ -219,24 +219,21 @@ def _lag_sums(y: Array, fitted: Array, start: int, stop: int) -> tuple[float, fl
 
 @kernel
 def descend(
-    channels: Array, present: Array, regressors: Any, count: Array, margin: Array, rough: Array,
-    top: Array, splits: Array, dropped: Array, all_squares: Array, all_products: Array,
+    channels: Array, weights: Array, regressors: Any, count: Array, margin: Array, top: Array,
+    splits: Array, dropped: Array, all_squares: Array, all_products: Array,
 ) -> None:  # fmt: skip
     """Refit the ``top`` splits, and fill in the models with fewer, down to none.
 
     Each gets its ``splits``, which of them is ``dropped`` next, and the sums of its residuals'
     squares and lag-1 products.
-
-    A change is as weak as its gain over the roughness on its two sides,
-    as in Welch's test; ``rough`` has the running sums of that.
     """
     width, _, length = channels.shape
     sums, out = np.zeros((width, 2, length + 1)), np.empty(length + 1)
     cuts, strength = np.empty(splits.shape[2] + 2, np.int64), np.empty(splits.shape[2] + 2)
     fitted, b = np.empty((width, length)), np.empty(length + 1)
     for j in range(len(count)):
-        y, x, n, r = channels[0, j], _own(regressors, j), count[j], rough[j]
-        _accumulate(channels, present, j, n, sums)
+        y, x, n = channels[0, j], _own(regressors, j), count[j]
+        _accumulate(channels, weights, j, n, sums)
         cuts[0], cuts[top[j] + 1] = 0, n
         for i in range(top[j]):
             cuts[i + 1] = splits[j, top[j], i]
@@ -244,18 +241,14 @@ def descend(
         for size in range(top[j], -1, -1):
             low, high = max(first - 1, 0), min(last + 1, size + 1)
             for i in range(low + 1, high):
-                cuts[i], gain = _best_split(y, sums, x, cuts[i - 1], cuts[i + 1], margin[j], out)
-                a, at, z = cuts[i - 1], cuts[i], cuts[i + 1]
-                roughness = (r[at] - r[a]) * (z - at) / (at - a) + (r[z] - r[at]) * (at - a) / (
-                    z - at
-                )
-                strength[i] = gain / max(roughness / (z - a), 1.0)
+                start, stop = cuts[i - 1], cuts[i + 1]
+                cuts[i], strength[i] = _best_split(y, sums, x, start, stop, margin[j], out)
             start, stop = cuts[low], min(cuts[high] + 1, n)
             for c in range(width):
-                own, known = channels[c, j], present[c, min(j, present.shape[1] - 1)]
+                own, w = channels[c, j], weights[c, min(j, weights.shape[1] - 1)]
                 was = _lag_sums(own, fitted[c], start, stop if size < top[j] else start)
                 for i in range(low, high):
-                    _fit(own, known, x, cuts[i], cuts[i + 1], fitted[c], b)
+                    _fit(own, w, x, cuts[i], cuts[i + 1], fitted[c], b)
                 now = _lag_sums(own, fitted[c], start, stop)
                 squares, products = squares + now[0] - was[0], products + now[1] - was[1]
             all_squares[j, size], all_products[j, size], weakest = squares, products, 1
@@ -270,7 +263,7 @@ def descend(
 
 @kernel(work=all_pairs)
 def extend_optimum(
-    channels: Array, present: Array, regressors: Any, count: Array, margin: Array, first: int,
+    channels: Array, weights: Array, regressors: Any, count: Array, margin: Array, first: int,
     last: int, best: Array,
 ) -> None:  # fmt: skip
     """Work out the most that partitions explain before each value from ``first`` to ``last``.
@@ -282,7 +275,7 @@ def extend_optimum(
     sums, out = np.zeros((len(channels), 2, length + 1)), np.empty(length + 1)
     for j in range(len(count)):
         y, x, n, least = channels[0, j], _own(regressors, j), count[j], margin[j]
-        _accumulate(channels, present, j, n, sums)
+        _accumulate(channels, weights, j, n, sums)
         if first == 0:
             _explain(y, sums, x, np.int64(0), least, n, best[j, 0])
         for stop in range(max(first, 2 * least), min(last, n - least) + 1 if size > 1 else 0):
@@ -295,7 +288,7 @@ def extend_optimum(
 
 @kernel
 def trace_optimum(
-    channels: Array, present: Array, regressors: Any, count: Array, margin: Array, best: Array,
+    channels: Array, weights: Array, regressors: Any, count: Array, margin: Array, best: Array,
     splits: Array,
 ) -> None:  # fmt: skip
     """Find the splits of the best partition, last first, from what `extend_optimum` has filled."""
@@ -303,7 +296,7 @@ def trace_optimum(
     sums, out = np.zeros((len(channels), 2, length + 1)), np.empty(length + 1)
     for j in range(len(count)):
         y, x, stop, least = channels[0, j], _own(regressors, j), count[j], margin[j]
-        _accumulate(channels, present, j, stop, sums)
+        _accumulate(channels, weights, j, stop, sums)
         for made in range(splits.shape[1], 0, -1):
             for k in range(stop):
                 out[k] = best[j, made - 1, k]

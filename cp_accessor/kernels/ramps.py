@@ -4,8 +4,9 @@ A ramp from a to b is the hinge at a less the hinge at b, and one pass gives a v
 with all hinges. So every ramp of a dictionary is tried at a few operations each. The terms in the
 fit have dual vectors, which let any of them leave again.
 
-All vectors are whitened tiles, of which the first ``m`` rows count. ``spans`` holds the first and
-the last index of each ramp. ``norms`` holds the squares of each ramp that the fit does not explain.
+All vectors are weighted and then whitened tiles, of which the first ``m`` rows count. ``spans``
+holds the first and the last index of each ramp. ``norms`` holds the squares of each ramp that the
+fit does not explain.
 """
 
 from __future__ import annotations
@@ -20,7 +21,9 @@ from .compile import helper, kernel
 from .lanes import WIDTH, add_product, larger, load, longest, repeat, root, smaller, store, where
 
 _DEPENDENT = 1e-11  # a term with no more squares of its own is rounding; times have a range of 1
-_VALUES, _RESIDUAL, _TIME, _HINGES, _SCRATCH = range(5)  # the tiles in ``work``
+_VALUES, _RESIDUAL, _TIME, _WEIGHTS, _HINGES, _SCRATCH, _CROSSED, _LEVEL = range(
+    8
+)  # the tiles in ``work``
 
 
 @helper(twin=ramps_numpy.dot)
@@ -38,12 +41,14 @@ def _add_multiple(out: Array, factor: Any, a: Array, m: int) -> None:
 
 
 @helper(twin=ramps_numpy.hinge_products)
-def _hinge_products(vector: Array, time: Array, phi: Any, m: int, out: Array) -> None:
+def _hinge_products(
+    vector: Array, time: Array, weights: Array, phi: Any, m: int, out: Array
+) -> None:
     following = tail = total = repeat(0.0)
     store(out, m - 1, total)
     for t in range(m - 1, 0, -1):
         now = load(vector, t)
-        tail, following = tail + (now - phi * following), now
+        tail, following = add_product(tail, now - phi * following, load(weights, t)), now
         total = add_product(total, load(time, t) - load(time, t - 1), tail)
         store(out, t - 1, total)
 
@@ -83,6 +88,12 @@ def _fetch(rows: Array, first: int, count: Array, m: int, out: Array) -> None:
 
 
 @helper
+def _weight(x: Array, weights: Array, m: int) -> None:
+    for t in range(m):
+        store(x, t, load(x, t) * load(weights, t))
+
+
+@helper
 def _whiten(x: Array, n: Any, phi: Any, first_tap: Any, m: int) -> None:
     """Turn a tile into AR(1) innovations. The first value is scaled by sqrt(1 - phi^2)."""
     last = load(x, 0)
@@ -95,20 +106,31 @@ def _whiten(x: Array, n: Any, phi: Any, first_tap: Any, m: int) -> None:
 
 @helper
 def _start_norms(work: Array, spans: Array, n: Any, phi: Any, m: int, norms: Array) -> None:
-    """Write each whitened ramp's sum of squares. Two values must lie on its either side."""
-    time, sums, squares = work[_TIME], work[_HINGES], work[_SCRATCH]
-    total = square = repeat(0.0)
+    """Write each whitened ramp's sum of squares. Two values must lie on its either side.
+
+    With z the whitened time and c the whitened constant, the ramp is z - time[a] c while it rises,
+    and (time[b] - time[a]) c from then on. So running sums of z z, z c and c c give every norm.
+    """
+    time, weights = work[_TIME], work[_WEIGHTS]
+    of_time, crossed, of_level = work[_SCRATCH], work[_CROSSED], work[_LEVEL]
+    zz = zc = cc = last_weight = last_time = repeat(0.0)
     for t in range(m):
-        z = where(t < n, load(time, t) - phi * load(time, max(t - 1, 0)), 0.0)
-        total, square = total + z, add_product(square, z, z)
-        store(sums, t, total)
-        store(squares, t, square)
+        weight = load(weights, t)
+        now = weight * load(time, t)
+        z = where(t < n, now - phi * last_time, 0.0)
+        c = where(t < n, weight - phi * last_weight, 0.0)
+        zz, zc, cc = add_product(zz, z, z), add_product(zc, z, c), add_product(cc, c, c)
+        last_weight, last_time = weight, now
+        store(of_time, t, zz)
+        store(crossed, t, zc)
+        store(of_level, t, cc)
     for i in range(len(spans)):
         a, b = spans[i, 0], min(spans[i, 1], m - 1)
-        base, end = (1.0 - phi) * load(time, a), smaller(n - 1.0, b)
-        top = (1.0 - phi) * load(time, b) - base
-        rise = load(squares, b) - load(squares, a) - 2.0 * base * (load(sums, b) - load(sums, a))
-        norm = rise + (end - a) * base * base + (n - 1.0 - end) * top * top
+        base = load(time, a)
+        top, rising = load(time, b) - base, load(of_level, b) - load(of_level, a)
+        norm = load(of_time, b) - load(of_time, a)
+        norm += base * (base * rising - 2.0 * (load(crossed, b) - load(crossed, a)))
+        norm += top * top * (cc - load(of_level, b))
         store(norms, i, where(smaller(n - a - 1.0, b) >= 2.0, norm, -np.inf))
 
 
@@ -118,7 +140,7 @@ def _release(
 ) -> None:
     """Give a direction back to the residual and the ramps, or with a negative weight take it."""
     _add_multiple(work[_RESIDUAL], weight * _dot(dual, work[_VALUES], m), dual, m)
-    _hinge_products(dual, work[_TIME], phi, m, work[_HINGES])
+    _hinge_products(dual, work[_TIME], work[_WEIGHTS], phi, m, work[_HINGES])
     _shift_norms(work[_HINGES], spans, weight, m, norms)
 
 
@@ -197,11 +219,13 @@ def _unwhiten(
 
 @kernel(work=lambda rows, *_: 10 * rows.size)
 def fit_ramps(
-    rows: Array, times: Array, fixed: Array, count: Array, persistence: Array, dictionary: Array,
-    penalties: Array, credit: float, patience: int, residuals: Array, chosen: Array,
-    best_size: Array, n_near_best: Array,
+    rows: Array, times: Array, weights: Array, fixed: Array, count: Array, persistence: Array,
+    dictionary: Array, penalties: Array, credit: float, patience: int, residuals: Array,
+    chosen: Array, best_size: Array, n_near_best: Array,
 ) -> None:  # fmt: skip
     """Add ramps to the ``(column, series or 1, time)`` terms that are ``fixed``.
+
+    The ``rows`` and the ``residuals`` are weighted. The terms are not, until they are fitted.
 
     ``dictionary`` has the ends of each ramp, by rising start, and ``penalties`` are theirs in 200
     values. After each addition the other ramps are placed again. A size is scored by ``credit``
@@ -214,7 +238,7 @@ def fit_ramps(
     would do about as well as the best.
     """
     most, held, length = len(residuals) - 1, len(fixed), rows.shape[1]
-    work, norms = np.empty((5, length, WIDTH)), np.empty((len(penalties), WIDTH))
+    work, norms = np.empty((8, length, WIDTH)), np.empty((len(penalties), WIDTH))
     costs = np.empty((len(penalties) if most == 1 else 0, WIDTH))
     terms, duals = np.empty((held + most, length, WIDTH)), np.empty((held + most, length, WIDTH))
     picks, shares = np.empty((most + 1, WIDTH), np.int64), np.empty((held + most, WIDTH))
@@ -227,6 +251,7 @@ def fit_ramps(
             usable += 1
         spans, first_tap = dictionary[:usable], root(1.0 - phi * phi)
         _fetch(times, start, count, m, time)
+        _fetch(weights, start, count, m, work[_WEIGHTS])
         _fetch(rows, start, count, m, work[_VALUES])
         _whiten(work[_VALUES], n, phi, first_tap, m)
         for t in range(m):
@@ -243,7 +268,7 @@ def fit_ramps(
                     if turn:
                         weight = _leave(duals, slot, used, m)
                         _release(duals[slot], weight, work, spans, phi, m, norms)
-                    _hinge_products(residual, time, phi, m, hinges)
+                    _hinge_products(residual, time, work[_WEIGHTS], phi, m, hinges)
                     squares = _dot(residual, residual, m)
                     best, least = _best_ramp(
                         hinges, spans, penalties, norms, squares, n, m, _DEPENDENT, costs
@@ -252,6 +277,7 @@ def fit_ramps(
                         store(n_near_best, tile, _count_near_best(costs, usable, least, n))
                     store(picks, slot - held, best)
                     _draw_ramps(time, dictionary, picks[slot - held], m, ends, terms[slot])
+                _weight(terms[slot], work[_WEIGHTS], m)
                 _whiten(terms[slot], n, phi, first_tap, m)
                 weight = _enter(terms, duals, slot, used if size else slot, m, shares)
                 _release(duals[slot], weight, work, spans, phi, m, norms)

@@ -23,10 +23,13 @@ def add_multiple(out: Array, factor: Any, a: Array, m: int) -> None:
     out[:m] += factor * a[:m]
 
 
-def hinge_products(vector: Array, time: Array, phi: Any, m: int, out: Array) -> None:
+def hinge_products(
+    vector: Array, time: Array, weights: Array, phi: Any, m: int, out: Array
+) -> None:
     """Write the product of a vector with the whitened hinge at each value."""
     filtered = vector[1:m].copy()
     filtered[:-1] -= phi * vector[2:m]
+    filtered *= weights[1:m]
     with_steps = np.cumsum(filtered[::-1], axis=0)  # from the last step back to the first
     out[: m - 1] = np.cumsum(np.diff(time[:m], axis=0)[::-1] * with_steps, axis=0)[::-1]
     out[m - 1] = 0.0

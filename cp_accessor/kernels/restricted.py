@@ -155,6 +155,14 @@ def _within_blocks(weights: Array, means: Array, n: int, blocks: int, lag1: floa
     return total
 
 
+@helper(reorder_sums=True)
+def _weighted_squares(weights: Array, residuals: Array, n: int) -> float:
+    total = 0.0
+    for t in range(n):
+        total += (weights[t] * residuals[t]) ** 2
+    return total
+
+
 @kernel(work=first_array)
 def restricted_fits(
     rows: Array,
@@ -163,6 +171,7 @@ def restricted_fits(
     design: Array,
     contrasts: Array,
     absorbed: Array,
+    is_uneven: Array,
     taps: Array,
     log_dets: Array,
     estimate: Array,
@@ -238,6 +247,12 @@ def restricted_fits(
             if blocks < n:
                 lag1 = dot(residuals, residuals[1:], n - 1) / total
                 within = _within_blocks(weights[c], mean_weights[c], n, blocks, lag1) * total / free
+            ratio = 1.0
+            if is_uneven[s]:
+                ratio = _weighted_squares(weights[c], residuals, n) * n / (norms[c] * total + _TINY)
+                ratio = max(ratio, _ROUNDING)
+                error[s, c] *= np.sqrt(ratio)
             for k in range(noises):
                 g, lane = k // WIDTH, k % WIDTH
-                scale[s, c, k] = np.sqrt(variances[c, g, lane] * squares[g, lane] + within)
+                variance = variances[c, g, lane] * squares[g, lane] + within
+                scale[s, c, k] = np.sqrt(variance * ratio)

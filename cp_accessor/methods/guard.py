@@ -19,11 +19,6 @@ from ..series.batch import Batch
 from .base import Referral, Verdict
 
 _SHARE = 1 / 8  # of alpha
-# AR(1) noise up to 0.5 passes log odds t about this many times exp(-t), at any length. The guard
-# takes that as its p-value wherever the table's is higher. The table allows for slower noise, and
-# at an eighth of alpha that would leave the guard no power. Beyond a line, this rule would cost
-# more false alarms than it is worth.
-_MILD_TAIL = 0.2
 _PLAIN_STEP = 0.005  # a p-value that the guard need not lower, unless one step fits badly
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 3.0  # the log odds by which another shape must beat one step before we say so
@@ -31,11 +26,7 @@ _CLEARLY = 3.0  # the log odds by which another shape must beat one step before 
 
 def guard_pvalues(fit: Fit) -> Array:
     """Give the p-value of the evidence in AR(1) noise, before it is held to its share of alpha."""
-    fit = fit.under("ar1")
-    p = pvalue_of_change(fit)
-    if fit.record.has_line:
-        return p
-    return np.fmin(p, _MILD_TAIL * np.exp(-fit.evidence.odds.total[:, 0]))
+    return pvalue_of_change(fit.under("ar1"))
 
 
 def _needs_guard(batch: Batch, verdict: Verdict) -> Array:

@@ -14,23 +14,21 @@ from ..kernels.ramps import fit_ramps
 from ..series.batch import Batch
 from . import penalties
 from .blocks import MOST_BLOCKS
-from .noise import deviances, highest_phi, lag_sums, rounding_floor
-from .odds import LogOdds, sandwich_gain
-from .outliers import roughness_of
+from .noise import USUAL_PHI, deviances, highest_phi, lag_sums, rounding_floor
+from .odds import LogOdds, gain_in_heavy_tails
 from .per_series import PerSeries
 from .ramps import END, HINGES, MOST_RAMPS, STEPS, Dictionary, lines
 from .record import Record
 from .screen import FOR_SEARCH, MultiscaleScan
 
 _PATIENCE = 2  # ramps in a row that need not pay, since the two edges of a dip pay only together
-_USUAL_PHI = 0.5  # estimates in this AR(1) noise are near the best for any from white to 0.9
 
 
 @dataclass(frozen=True)
 class Candidate(PerSeries):
     """One model of the signal, fitted to each series."""
 
-    residuals: Array  # (series, block)
+    residuals: Array  # (series, block), weighted
     ramps: Array  # (series, term, 2)
     penalty: Array  # (series,)
     freedom: Array  # (series,): the degrees of freedom that it leaves
@@ -53,8 +51,9 @@ class BlockMeans(PerSeries):
 
     n: Array  # blocks
     n_values: Array  # single values behind them
-    values: Array  # (series, block): the residuals of no change
-    roughness: Array  # (series, block)
+    values: Array  # (series, block): the weighted residuals of no change
+    weights: Array  # (series, block): the mean of its values' weights
+    is_weighted: Array  # whether any of those is not 1
     noise_share: Array  # that the fit of the season leaves
     floor: Array  # the sum of squares that is only rounding
     lag1: Array  # the lag-1 autocorrelation of the residuals of the best least-squares step
@@ -72,11 +71,8 @@ class BlockMeans(PerSeries):
 
         The valid values count as evenly spaced, unless that null holds a line.
         """
-        n, values, nuisance = (
-            record.n_blocks,
-            record.in_blocks(record.null_residuals),
-            record.nuisance,
-        )
+        n, nuisance, weights = record.n_blocks, record.nuisance, record.block_weights
+        values = record.in_blocks(record.weighted(record.null_residuals))
         ranks = np.arange(record.values.shape[1], dtype=float)[None]
         time = _time_in_blocks(record, record.time if record.has_line else ranks)
         line_column, drivers = time, []
@@ -84,16 +80,13 @@ class BlockMeans(PerSeries):
             positions = np.broadcast_to(nuisance.positions, record.values.shape)
             line_column = record.in_blocks(nuisance.residuals(positions))
             drivers = [record.in_blocks(driver) for driver in nuisance.drivers]
-        roughness = record.roughness
-        if record.edges is not None:
-            is_long = record.is_long[:, None]
-            roughness = np.where(is_long, roughness_of(values, n), roughness[:, :MOST_BLOCKS])
         floor, in_tiles = rounding_floor(values, n), Batch.of_rows(values, n)
         blocks = cls(
             n=n,
             n_values=record.n,
             values=values,
-            roughness=roughness,
+            weights=weights,
+            is_weighted=record.is_weighted,
             noise_share=record.noise_share,
             floor=floor,
             lag1=in_tiles.levels.lag1,
@@ -103,7 +96,7 @@ class BlockMeans(PerSeries):
             fixed=np.stack(np.broadcast_arrays(np.ones(values[:1].shape), *drivers), axis=1),
             calibrations=calibrations,
             null_residuals=values,
-            null_deviance=deviances(values, n, floor, calibrations, record.n)[0],
+            null_deviance=deviances(values, weights, n, floor, calibrations, record.n)[0],
         )
         if not drivers:
             return blocks
@@ -111,9 +104,14 @@ class BlockMeans(PerSeries):
         refitted = blocks._deviances(blocks._residuals())[0]
         return replace(blocks, null_deviance=np.minimum(blocks.null_deviance, refitted))
 
-    def against_line(self, record: Record) -> BlockMeans:
-        """Make the null a straight line in real time, to judge shapes where they part from it."""
+    def against_line(self, record: Record, line: Candidate) -> BlockMeans:
+        """Make the null a straight line in real time, to judge shapes where they part from it.
+
+        ``line`` is the candidate of that name, which is the same if the values are evenly spaced.
+        """
         timed = replace(self, time=_time_in_blocks(record, record.time))
+        if np.array_equal(timed.time, self.line_column):
+            return replace(timed, null_residuals=line.residuals, null_deviance=line.deviance)
         residuals = timed._residuals(timed.time)
         return replace(timed, null_residuals=residuals, null_deviance=self._deviances(residuals)[0])
 
@@ -121,13 +119,13 @@ class BlockMeans(PerSeries):
         """Give a candidate's log odds against the null, (G - P) / 2.
 
         The gain is G = (null deviance - its deviance) * freedom / n, so that a few values cannot
-        be fitted too well. It shrinks with the noise that the season took, and by `sandwich_gain`.
+        be fitted too well. It shrinks with the noise that the season took, and in heavy tails.
         """
         freedom = np.maximum(candidate.freedom, 0.5)[:, None]
         gain = (self.null_deviance - candidate.deviance) * freedom / self.n[:, None]
-        gain = sandwich_gain(
-            gain * self.noise_share[:, None],
-            *(self.null_residuals, candidate.residuals, self.roughness, self.n, self.floor),
+        residuals = self.null_residuals, candidate.residuals
+        gain = gain_in_heavy_tails(
+            gain * self.noise_share[:, None], *residuals, self.n, self.floor, self.is_weighted
         )
         log_odds = (gain - candidate.penalty[:, None]) / 2
         return LogOdds.of_model(log_odds, candidate.lag1, candidate.ramps)
@@ -139,7 +137,7 @@ class BlockMeans(PerSeries):
         Otherwise the series itself is.
         """
         each = [self.values, *(candidate.residuals for candidate in candidates)]
-        squares = np.array([lag_sums(rows, self.n).squares for rows in each])
+        squares = np.array([lag_sums(rows, self.n, self.weights).squares for rows in each])
         squares[0] /= 2
         needs_search, least = self.shows_signal.copy(), squares.argmin(axis=0)
         if len(series := np.flatnonzero(least)):
@@ -166,6 +164,14 @@ class BlockMeans(PerSeries):
     def bend(self, *, null_has_line: bool = False) -> Candidate:
         """Fit a line with one bend. The line is neither added nor paid for if the null has it."""
         return self._one_ramp(HINGES, on_line=not null_has_line)
+
+    def transition(self, share_done: Array) -> Candidate:
+        """Fit two levels, and a move between them of which so much is done in each block."""
+        began = (share_done[:, : self.n.max()] > 0).argmax(axis=1) - 1
+        ended = np.maximum((share_done >= 1).argmax(axis=1), began + 2)
+        ramps, penalty = np.stack([began, ended], axis=1)[:, None], 2 * np.log(self.n)
+        residuals = self._residuals(share_done)
+        return self._candidate(residuals, ramps, penalty + penalties.TRANSITION, on_line=False)
 
     def jump_and_bend(self, date: Array) -> Candidate:
         """Fit a line that both jumps and bends after a given block."""
@@ -196,7 +202,7 @@ class BlockMeans(PerSeries):
             )
 
     def _one_ramp(
-        self, dictionary: Dictionary, *, on_line: bool, phi: Array | float = _USUAL_PHI
+        self, dictionary: Dictionary, *, on_line: bool, phi: Array | float = USUAL_PHI
     ) -> Candidate:
         """Fit the best ramp, with a penalty that averages its likelihood over all dates.
 
@@ -219,7 +225,9 @@ class BlockMeans(PerSeries):
         return Candidate(residuals, ramps, penalty, freedom, *self._deviances(residuals))
 
     def _deviances(self, residuals: Array) -> tuple[Array, Array]:
-        return deviances(residuals, self.n, self.floor, self.calibrations, self.n_values)
+        return deviances(
+            residuals, self.weights, self.n, self.floor, self.calibrations, self.n_values
+        )
 
     def _residuals(self, *columns: Array) -> Array:
         """Fit the fixed terms and some further columns, by generalised least squares."""
@@ -230,7 +238,7 @@ class BlockMeans(PerSeries):
         dictionary: Dictionary,
         most: int,
         columns: tuple[Array, ...] = (),
-        phi: Array | float = _USUAL_PHI,
+        phi: Array | float = USUAL_PHI,
     ) -> _Search:
         """Add up to so many ramps to the fixed terms and some further columns."""
         size, to_whole_tiles = len(self), (0, -len(self) % WIDTH)
@@ -244,7 +252,8 @@ class BlockMeans(PerSeries):
             n_near_best=np.ones(len(count)),
         )
         rules = penalties.CREDIT_FOR_RAMP, _PATIENCE
-        fit_ramps(self.values, self.time, fixed, count, persistence, *dictionary, *rules, *found)
+        data = self.values, self.time, self.weights, fixed, count
+        fit_ramps(*data, persistence, *dictionary, *rules, *found)
         return found._replace(n_near_best=found.n_near_best[:size])
 
 

@@ -9,10 +9,20 @@ import numpy as np
 from .._typing import Array
 from ..fields import Fields
 from ..series.batch import Batch
-from .intervals import Confidence, change_bounds, half_widths
+from .changes import Changes
+from .intervals import (
+    Bounds,
+    Confidence,
+    change_bounds,
+    half_widths,
+    reach_of_total,
+    reaches_of_transition,
+)
+from .limits import Limits
 from .nuisance import Nuisance
 from .pieces import Pieces
-from .segments import Joint, Linear, Regression, Seasonal
+from .segments import Joint, Linear, Regression, Seasonal, SegmentModel
+from .transitions import Transition
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,20 @@ class Estimates:
     batch: Batch
     pieces: Pieces
     confidence: Confidence | None = None  # without it there are no intervals
-    searched: Pieces | None = None  # the same changes in what was searched, if that was not this
+    searched: SegmentModel | None = None  # in which the changes were found, if that was another
+
+    @property
+    def _searched(self) -> SegmentModel:
+        return self.searched or self.pieces.model
+
+    def _limits_of(self, rows: Array) -> Limits:
+        """Find the limits of the record's values, with or without their design."""
+        record = self.pieces.model.record
+        return Limits.of(rows, record.inside, self._searched.record.curvature[: len(record)])
+
+    def limits(self) -> Limits:
+        """Give the limits of each series less its design, in the data's units."""
+        return Limits(*map(self.as_levels, self._limits_of(self.pieces.model.record.values)))
 
     def positions(self, index: Array) -> Array:
         """Turn ``(series, any)`` indices among the valid values into positions on the time axis."""
@@ -85,12 +108,56 @@ class Estimates:
         found |= {"last_before": self.positions(splits - 1), "first_after": self.positions(splits)}
         if self.confidence is None:
             return found
-        bounds = change_bounds(self.searched or pieces, pieces, self.confidence)
+        bounds = self.bounds()
         found["ci_start"], found["ci_end"] = map(self.positions, bounds.splits - 1)
         names = ("step", "slope_before", "slope_after") if pieces.model.has_slopes else ("step",)
         for name, ends in zip(names, np.moveaxis(bounds.sizes, 3, 0), strict=False):
-            found[f"{name}_low"], found[f"{name}_high"] = found[name] + ends * self._unit
+            found[f"{name}_low"], found[f"{name}_high"] = found[name] + ends
         return found
+
+    def bounds(self) -> Bounds:
+        """Bound each change's split, and its sizes in the data's units."""
+        assert self.confidence is not None
+        dated = Pieces.of(self._searched, self.pieces.changes)
+        splits, sizes = change_bounds(dated, self.pieces, self.confidence)
+        return Bounds(splits, sizes * self._unit[..., None])
+
+    def of_bend(self) -> Fields:
+        """Give the change of slope at each series' one bend."""
+        found = {"slope_change": self.as_sizes(np.diff(self.pieces.slopes))[:, 0]}
+        if self.confidence is not None:
+            ends = found["slope_change"] + self.bounds().sizes[:, :, 0, 3]
+            found["slope_change_low"], found["slope_change_high"] = ends
+        return found
+
+    def of_total(self) -> Fields:
+        """Give the rise of the fit from the first value to the last."""
+        pieces, is_uneven = self.pieces, self._searched.is_uneven
+        ends = np.hstack(Changes.none(len(is_uneven)).ends(pieces.fitted, pieces.model.n))[:, ::2]
+        if pieces.model.has_slopes:
+            ends = self._limits_of(pieces.model.record.values).clip(ends)
+        total = self.as_sizes(np.diff(ends))[:, 0]
+        if self.confidence is None:
+            return {"total": total}
+        if isinstance(pieces.model, Transition):
+            reach = reaches_of_transition(pieces, self.confidence, is_uneven)[0]
+        else:
+            reach = reach_of_total(pieces, self.confidence, is_uneven)
+        reach = reach * self._unit[:, 0]
+        return {"total": total, "total_low": total - reach, "total_high": total + reach}
+
+    def of_transition(self) -> Fields:
+        """Date a transition: its two ends, and the two values on either side of half way."""
+        model, changes = self.pieces.model, self.pieces.changes
+        assert isinstance(model, Transition)
+        split, (began, ended) = model.half_way(changes), changes.splits[:, :2].T - 1
+        found = {"began": began, "ended": ended, "last_before": split - 1, "first_after": split}
+        if self.confidence is not None:
+            reach = reaches_of_transition(self.pieces, self.confidence, self._searched.is_uneven)[1]
+            reach = np.rint(np.fmin(reach, model.n) + 0.25).astype(np.int64)
+            found["ci_start"] = np.maximum(split - reach, 1) - 1
+            found["ci_end"] = np.minimum(split + reach, model.n - 1) - 1
+        return {name: self.positions(index[:, None])[:, 0] for name, index in found.items()}
 
     def half_widths_of_segments(self, names: tuple[str, ...] = ()) -> Fields:
         """Give the half-widths of the intervals for what `of_segments` estimates."""
@@ -115,7 +182,8 @@ class Estimates:
         assert self.confidence is not None
         shape = self.batch.groups, self.pieces.changes.splits.shape[1] + 1
         contrasts = np.broadcast_to(contrasts, (*shape, *contrasts.shape[-2:]))
-        return half_widths(self.pieces, contrasts, self.confidence) * self._unit[..., None]
+        widths = half_widths(self.pieces, contrasts, self.confidence, self._searched.is_uneven)
+        return widths * self._unit[..., None]
 
     def band(self) -> Array | None:
         """Give the half-width of the interval around one series' fit, at each valid value."""
@@ -125,6 +193,9 @@ class Estimates:
         segment = changes.segment_numbers(self.batch.length)[0]
         if not isinstance(model, Linear):
             return self._half_widths(np.ones((1, 1)))[0, segment, 0]
+        if isinstance(model, Transition):
+            before, _, after = self.half_widths_of_segments()["mean"][0]
+            return before + (after - before) * model.share_done(changes)[0]
         # A line's variance is a parabola in time, which three points fix.
         start, stop = (end[0] for end in changes.ends(model.time, model.n))
         points = np.linspace(start, stop, 3, axis=1)
@@ -148,8 +219,13 @@ class Estimates:
             seasonal = pieces.fitted - np.take_along_axis(pieces.means, regime, axis=1)
         else:
             seasonal = seasonal_part(record.nuisance, design)
-        parts = observed, pieces.fitted + design, seasonal, pieces.later_jumps
-        return curves_in_units(self.batch, *parts, log=log) | {"regime": regime}
+        fitted = pieces.fitted + design
+        if model.regressors is not None or record.nuisance is not None:  # a mean needs no limits
+            fitted = self._limits_of(observed).clip(fitted)
+        curves = curves_in_units(
+            self.batch, observed, fitted, seasonal, pieces.later_jumps, log=log
+        )
+        return curves | {"regime": regime, "outlier": record.is_outlier}
 
 
 def _to_given_covariates(model: Regression) -> Array:

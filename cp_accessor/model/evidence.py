@@ -35,11 +35,11 @@ def weigh_any_change(fit: Fit) -> Evidence:
     Every series gets a step and a line. Those that the screen marks get a bend and sums of ramps,
     and then the staircase if they are still in doubt.
     """
-    blocks, record = fit.blocks, fit.record
+    blocks, record = fit.blocks, fit.steadied
     if record.has_line:
         smooth, smooth_penalty = blocks.bend(null_has_line=True), penalties.BEND_AGAINST_LINE
     else:
-        smooth, smooth_penalty = blocks.line(), 0.0
+        smooth, smooth_penalty = fit.line, 0.0
     odds = blocks.weigh(fit.step) + blocks.weigh(smooth).penalised(smooth_penalty)
     needs_search, best_simple = blocks.needs_search(fit.step, smooth), odds.best
 
@@ -55,7 +55,7 @@ def weigh_any_change(fit: Fit) -> Evidence:
     in_doubt, n_stairs = (odds.total < _DECISIVE).any(axis=1), np.zeros(len(fit), np.int64)
     # A change shorter than one block vanishes in the block means, so scan the single values too.
     if len(long := np.flatnonzero(in_doubt & record.is_long & ~needs_search)):
-        scan = MultiscaleScan.of_rows(record.null_residuals[long], record.n[long])
+        scan = MultiscaleScan.of_rows(record.weighted(record.null_residuals)[long], record.n[long])
         needs_search[long] = scan.passes(FOR_SEARCH)
     if len(series := np.flatnonzero(in_doubt & needs_search)):
         staircase = fit.take(series).staircase

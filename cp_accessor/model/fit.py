@@ -19,6 +19,7 @@ from .per_series import Result, Store
 from .record import Record
 from .segments import SegmentModel
 from .staircase import Staircase, best_staircase, segments_for_staircase
+from .steadying import on_chosen_scale, with_even_noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,28 +43,45 @@ class Fit:
     series: Array  # their numbers in the batch, in rising order
     #: The noises that candidates are weighed under. The first decides which candidate is the best.
     calibrations: tuple[str, ...]
-    _read_record: Callable[[Array], Record]
+    _read: Callable[[Array], Record]  # some series, on their own scale
+    _steady: Callable[[Array, Record], Record]  # gives the noise of that record one spread
     _stores: dict[object, Store[Any]] = field(default_factory=lambda: defaultdict(Store))
 
     @classmethod
     def of(
-        cls, batch: Batch, calibrations: tuple[str, ...] = ("ar1",), *, beyond_line: bool = False
+        cls,
+        batch: Batch,
+        calibrations: tuple[str, ...] = ("ar1",),
+        *,
+        beyond_line: bool = False,
+        transform: bool = True,
+        weight: bool = True,
     ) -> Fit:
         """Start the fit of a batch, in which each joint member counts as a series of its own.
 
-        With ``beyond_line``, or under ``trend=True``, a straight line counts as no change.
+        With ``beyond_line``, or under ``trend=True``, a straight line counts as no change. With
+        ``transform`` a series may be judged on a logarithmic scale. That is not done beside a line
+        or covariates, whose effects a logarithm would bend. With ``weight`` a series whose spread
+        changes is weighted.
         """
         single = batch if batch.members == 1 else replace(batch, members=1)
 
-        def read_record(series: Array) -> Record:
+        def read(series: Array) -> Record:
             return Record.of(single.select(series), beyond_line=beyond_line)
 
-        return cls(np.arange(batch.size), calibrations, read_record)
+        def steady(series: Array, record: Record) -> Record:
+            if transform and record.nuisance is None:
+                record = on_chosen_scale(record, record.values)
+            elif transform and record.nuisance is not None and not len(record.nuisance.drivers):
+                record = on_chosen_scale(record, single.select(series).observed_rows())
+            return with_even_noise(record) if weight else record
+
+        return cls(np.arange(batch.size), calibrations, read, steady)
 
     @classmethod
     def of_record(cls, record: Record, calibrations: tuple[str, ...]) -> Fit:
-        """Start the fit of values that were derived from a batch, such as sizes of residuals."""
-        return cls(np.arange(len(record)), calibrations, record.take)
+        """Start the fit of values that were derived from a batch, and need no further steadying."""
+        return cls(np.arange(len(record)), calibrations, record.take, lambda _, same: same)
 
     def __len__(self) -> int:
         return len(self.series)
@@ -81,15 +99,24 @@ class Fit:
     # The parts that do not depend on the noise.
 
     @lazy
+    def _as_read(self) -> Record:
+        return self._once("as read", lambda fit: self._read(fit.series))
+
+    @lazy
+    def steadied(self) -> Record:
+        """The record that is searched: on the scale, and with the weights, that even its noise."""
+        return self._once("steadied", lambda fit: self._steady(fit.series, fit._as_read))
+
+    @lazy
     def record(self) -> Record:
-        """The series less their season and covariates, with their outliers and noise scale."""
-        return self._once("record", lambda fit: self._read_record(fit.series))
+        """The record that sizes are fitted to: on the data's own scale, and without weights."""
+        return self._as_read.with_outliers_of(self.steadied)
 
     def segments(
         self, model_class: type[SegmentModel], min_size: int | None = None
     ) -> SegmentModel:
-        """Give the record with what is fitted between its changes: levels or lines."""
-        return model_class(self.record, min_size).for_search()
+        """Give the steadied record with what is fitted between its changes: levels or lines."""
+        return model_class(self.steadied, min_size).for_search()
 
     def path(self, model_class: type[SegmentModel], min_size: int | None = None) -> SolutionPath:
         """Give a good partition into such `segments` for each number of changes."""
@@ -102,7 +129,7 @@ class Fit:
     @lazy
     def blocks(self) -> BlockMeans:
         """At most 200 means of the record, with the deviance of no change under each noise."""
-        return self._weighed("blocks", lambda fit: BlockMeans.of(fit.record, fit.calibrations))
+        return self._weighed("blocks", lambda fit: BlockMeans.of(fit.steadied, fit.calibrations))
 
     @lazy
     def step(self) -> Candidate:
@@ -110,13 +137,30 @@ class Fit:
         return self._weighed("step", lambda fit: fit.blocks.step())
 
     @lazy
+    def line(self) -> Candidate:
+        """A straight line through the values, as if they were evenly spaced."""
+        return self._weighed("line", lambda fit: fit.blocks.line())
+
+    @lazy
+    def against_line(self) -> BlockMeans:
+        """The `blocks` in real time, with a straight line as their null."""
+        return self._weighed(
+            "against line", lambda fit: fit.blocks.against_line(fit.steadied, fit.line)
+        )
+
+    @lazy
+    def bend(self) -> Candidate:
+        """The best line with one bend, in real time."""
+        return self._weighed("bend", lambda fit: fit.against_line.bend())
+
+    @lazy
     def staircase(self) -> Staircase:
         """The best partition on the solution path, with its odds against no change."""
 
         def weigh(fit: Fit) -> Staircase:
-            model_class = segments_for_staircase(fit.record)
+            model_class = segments_for_staircase(fit.steadied)
             return best_staircase(
-                fit.record, fit.segments(model_class), fit.path(model_class), fit.calibrations
+                fit.steadied, fit.segments(model_class), fit.path(model_class), fit.calibrations
             )
 
         return self._weighed("staircase", weigh)

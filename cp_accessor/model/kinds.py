@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,34 @@ from .._typing import Array
 from ..series.batch import Batch
 from .changes import Changes
 from .fit import Fit
+from .noise import with_contained
 from .nuisance import Nuisance
 from .path import SolutionPath
 from .pieces import Pieces
 from .record import Record
 from .segments import Constant, Joint, Linear, Regression, Seasonal, SegmentModel
+from .steadying import with_even_noise
 
 _QUIETEST = 1e-3  # of the loudest stretch's root spread: what a stretch without noise counts as
+
+
+class SearchOptions(NamedTuple):
+    """What the user has chosen for any kind of search."""
+
+    calibration: str
+    min_size: int | None = None
+    transform: bool = True  # whether a series may be searched on a logarithmic scale
+    weight: bool = True  # whether one whose spread changes is weighted
+
+    def fit(self, batch: Batch, *, beyond_line: bool = False) -> Fit:
+        """Start the fit of a batch."""
+        return Fit.of(
+            batch,
+            with_contained(self.calibration),
+            beyond_line=beyond_line,
+            transform=self.transform,
+            weight=self.weight,
+        )
 
 
 @dataclass(frozen=True)
@@ -25,23 +47,33 @@ class Search:
     """The model whose changes are searched for, with the fit of its record."""
 
     fit: Fit
-    model: SegmentModel
-    #: The model whose pieces are reported, if the search is in other values than the series' own.
-    described: SegmentModel | None = None
+    model: SegmentModel  # of the fit's steadied record
+    described: SegmentModel  # of the series' own values; its pieces are reported
 
     @classmethod
-    def of(
-        cls, model: SegmentModel, calibration: str, described: SegmentModel | None = None
+    def of_levels(cls, fit: Fit, min_size: int | None = None) -> Search:
+        """Search for changes in level."""
+        return cls(fit, Constant(fit.steadied, min_size), Constant(fit.record, min_size))
+
+    @classmethod
+    def of_derived(
+        cls, model: SegmentModel, described: SegmentModel, options: SearchOptions
     ) -> Search:
         """Search a model whose record was derived from the batch."""
-        return cls(Fit.of_record(model.record, (calibration,)), model, described)
+        if options.weight:
+            record, no_changes = model.record, Changes.none(len(model.n))
+            signal = 0.0 if model.regressors is None else model.fit(record.winsorised, no_changes)
+            model = replace(model, record=with_even_noise(record, signal))
+        return cls(
+            Fit.of_record(model.record, with_contained(options.calibration)), model, described
+        )
 
     def take(self, series: Array) -> Search:
         """Give that of some series, which are listed in rising order."""
         if len(series) == len(self.model.n):
             return self
-        described = None if self.described is None else self.described.take(series)
-        return Search(self.fit.take(self.model.rows_of(series)), self.model.take(series), described)
+        fit = self.fit.take(self.model.rows_of(series))
+        return Search(fit, self.model.take(series), self.described.take(series))
 
     def path(self) -> SolutionPath:
         """Give the model's solution path. The fit has those of plain levels and lines."""
@@ -50,38 +82,44 @@ class Search:
             return self.fit.path(type(model), model.min_size)
         return model.path()
 
+    def pieces(self, changes: Changes) -> Pieces:
+        """Fit the series' own values between some changes, without their wild values."""
+        record = self.described.record.without_wild_values()
+        return Pieces.of(replace(self.described, record=record), changes)
 
-def _level(batch: Batch, calibration: str, min_size: int | None) -> Search:
-    fit = Fit.of(batch, (calibration,))
+
+def _level(batch: Batch, options: SearchOptions) -> Search:
+    fit = options.fit(batch)
     if batch.members == 1:
-        return Search(fit, Constant(fit.record, min_size))
+        return Search.of_levels(fit, options.min_size)
     # The members' common axis has the times at which any of them has a value.
     positions, inside = np.broadcast_arrays(batch.positions_in_rows, batch.inside)
     group, seen = np.arange(batch.size) % batch.groups, np.zeros((batch.groups, batch.length), int)
     seen[group[inside.nonzero()[0]], positions[inside]] = 1
     on_common_axis = (seen.cumsum(axis=1) - 1)[group[:, None], positions] * inside
-    return Search(fit, Joint(fit.record, min_size, batch.members, positions=on_common_axis))
+    joint = Joint(fit.record, options.min_size, batch.members, positions=on_common_axis)
+    return Search(fit, replace(joint, record=fit.steadied), joint)
 
 
-def _slope(batch: Batch, calibration: str, min_size: int | None) -> Search:
-    fit = Fit.of(batch, (calibration,), beyond_line=True)
-    return Search(fit, Linear(fit.record, min_size))
+def _slope(batch: Batch, options: SearchOptions) -> Search:
+    fit = options.fit(batch, beyond_line=True)
+    return Search(fit, Linear(fit.steadied, options.min_size), Linear(fit.record, options.min_size))
 
 
-def _spread(batch: Batch, calibration: str, min_size: int | None) -> Search:
-    fit = Fit.of(batch)
-    spreads = Constant(_record_of_spreads(fit), min_size)
-    return Search.of(spreads, calibration, described=Constant(fit.record, min_size))
+def _spread(batch: Batch, options: SearchOptions) -> Search:
+    fit = Fit.of(batch, transform=False)
+    spreads = Constant(_record_of_spreads(fit), options.min_size)
+    return Search.of_derived(spreads, Constant(fit.record, options.min_size), options)
 
 
-def _distribution(batch: Batch, calibration: str, min_size: int | None) -> Search:
+def _distribution(batch: Batch, options: SearchOptions) -> Search:
     """Search the spread and the level as two channels."""
-    fit = Fit.of(batch)
+    fit, min_size = Fit.of(batch, transform=False), options.min_size
     levels = Constant(fit.record, min_size)
     without_design = Pieces.likeliest(levels, fit.path(Constant, min_size)).model.record.values
     rows, n = np.vstack([_record_of_spreads(fit).values, without_design]), np.tile(batch.n, 2)
     both = Constant(Record.of_rows(rows, n), min_size, channels=2)
-    return Search.of(both, calibration, described=levels)
+    return Search.of_derived(both, levels, options)
 
 
 def _record_of_spreads(fit: Fit) -> Record:
@@ -99,11 +137,11 @@ def _record_of_spreads(fit: Fit) -> Record:
     mean = Pieces.likeliest(Constant(Record.of_rows(roots, n))).fitted
     mean = np.maximum(mean, _QUIETEST * mean.max(axis=1, keepdims=True) + 1e-300)
     logs = np.log(mean / mean[:, :1])  # exactly 0 without noise, where rounding would count
-    rows = (logs + roots / mean) * (np.arange(roots.shape[1]) < n[:, None])
+    rows = (logs + roots / mean) * fit.record.inside
     return Record.of_rows(rows, n, season)
 
 
-def _regression(batch: Batch, calibration: str, min_size: int | None) -> Search:
+def _regression(batch: Batch, options: SearchOptions) -> Search:
     """Put the covariates back into the values, and give each segment its own coefficients."""
     record = Record.of(batch)
     nuisance = record.nuisance
@@ -111,11 +149,12 @@ def _regression(batch: Batch, calibration: str, min_size: int | None) -> Search:
     columns, scales = _standardised(nuisance.columns[:, nuisance.n_waves :], record.n)
     record = record.minus(record.values - batch.observed_rows())
     record = replace(record, nuisance=nuisance.season_alone())
-    model = Regression(record, min_size, columns=columns, column_scales=scales)
-    return Search.of(model.with_design_refitted(Changes.none(len(record))), calibration)
+    model = Regression(record, options.min_size, columns=columns, column_scales=scales)
+    model = model.with_design_refitted(Changes.none(len(record)))
+    return Search.of_derived(model, model, options)
 
 
-def _season(batch: Batch, calibration: str, min_size: int | None) -> Search:
+def _season(batch: Batch, options: SearchOptions) -> Search:
     """Take the level out by straight pieces of at least one cycle, so that it does not count."""
     nuisance, n, observed = Nuisance.of(batch), batch.n, batch.observed_rows()
     assert nuisance is not None
@@ -129,9 +168,10 @@ def _season(batch: Batch, calibration: str, min_size: int | None) -> Search:
     lines = Pieces.likeliest(Linear(Record.of(batch, beyond_line=True), period).for_search())
     level = lines.fitted + nuisance.driven_part(observed - lines.model.record.values)
     terms = columns.shape[2]
-    min_size = max(min_size, terms) if min_size else max(period, 2 * terms)
+    min_size = max(options.min_size, terms) if options.min_size else max(period, 2 * terms)
     model = Seasonal(Record.of_rows(observed - level, n), min_size, columns=columns, level=level)
-    return Search.of(model.with_design_refitted(Changes.none(len(n))), calibration)
+    model = model.with_design_refitted(Changes.none(len(n)))
+    return Search.of_derived(model, model, options)
 
 
 def _standardised(columns: Array, n: Array) -> tuple[Array, Array]:
@@ -144,8 +184,8 @@ def _standardised(columns: Array, n: Array) -> tuple[Array, Array]:
     return terms.swapaxes(1, 2).copy(), np.concatenate([mean, extent], axis=2)
 
 
-#: Each takes a batch of tested series, the calibration, and the user's ``min_size``.
-KINDS: dict[str, Callable[[Batch, str, int | None], Search]] = {
+#: Each takes a batch of tested series.
+KINDS: dict[str, Callable[[Batch, SearchOptions], Search]] = {
     "level": _level,
     "spread": _spread,
     "distribution": _distribution,

@@ -22,6 +22,8 @@ from ..nulls.noises import Family, ar1_family, independent
 from ..nulls.red import RED_NOISES, Noise, red_family, whitening
 from .blocks import MOST_BLOCKS
 
+#: Estimates in this AR(1) noise are near the best for any from white to 0.9.
+USUAL_PHI = 0.5
 _ROUNDING = 1e-14  # a sum of squares below this share of the record's is rounding
 _FEWEST_INDEPENDENT = 100 / 19  # values, as AR(1) 0.9 leaves in a century
 _FILTERS_SETTLE = 40  # values after which the whitening filters are within 0.01% of their limits
@@ -56,6 +58,11 @@ NOISES_FOR_SIZES: Mapping[str, Mapping[Noise, float]] = {
 }
 
 
+def with_contained(calibration: str) -> tuple[str, ...]:
+    """List a calibration and those whose noises it allows for too. Its p-value is their largest."""
+    return ("red", "ar1") if calibration == "red" else (calibration,)
+
+
 class LagSums(NamedTuple):
     """The sums over a centred row e that its AR(1) likelihood rests on."""
 
@@ -64,10 +71,10 @@ class LagSums(NamedTuple):
     ends: Array  # e[first]^2 + e[last]^2
 
 
-def lag_sums(rows: Array, n: Array) -> LagSums:
-    """Centre the first ``n`` values of each row, and sum them up."""
+def lag_sums(rows: Array, n: Array, weights: Array | None = None) -> LagSums:
+    """Centre and sum up the first ``n`` values of each row, which may have been weighted."""
     sums = np.empty((3, len(rows)))
-    likelihood.lag_sums(rows, n, sums)
+    likelihood.lag_sums(rows, np.ones(rows[:1].shape) if weights is None else weights, n, sums)
     return LagSums(*sums)
 
 
@@ -88,14 +95,14 @@ def ar1_deviance(sums: LagSums, n: Array, floor: Array, highest: Array) -> Array
     return n * np.log(innovations + floor) - np.log(1 - phi * phi)
 
 
-def red_deviance(rows: Array, n: Array, floor: Array) -> Array:
+def red_deviance(rows: Array, weights: Array, n: Array, floor: Array) -> Array:
     """Give -2 log of the restricted likelihood, averaged over the red noises.
 
     With C a noise's correlations and e the residuals around their generalised least-squares mean,
     that likelihood is (e' C^-1 e)^(-n / 2) / sqrt(det(C) 1' C^-1 1).
     """
     deviance = np.empty(len(n))
-    likelihood.mixed_deviance(rows, n, floor, *_red_filters(), deviance)
+    likelihood.mixed_deviance(rows, weights, n, floor, *_red_filters(), deviance)
     return deviance
 
 
@@ -114,17 +121,22 @@ def _red_filters() -> tuple[Array, Array, Array]:
 
 
 def deviances(
-    rows: Array, n: Array, floor: Array, calibrations: tuple[str, ...], n_values: Array
+    rows: Array,
+    weights: Array,
+    n: Array,
+    floor: Array,
+    calibrations: tuple[str, ...],
+    n_values: Array,
 ) -> tuple[Array, Array]:
     """Give the ``(series, calibration)`` deviances of residuals, and their lag-1 autocorrelation.
 
-    A row holds at most `MOST_BLOCKS` residuals, which may be means of ``n_values`` in all. Under
-    "ar1" the likelihood is that of AR(1) noise, plus that of red noise times its prior odds.
+    A row holds at most `MOST_BLOCKS` weighted residuals, which may be means of ``n_values`` in all.
+    Under "ar1" the likelihood is that of AR(1) noise, plus that of red noise times its prior odds.
     """
-    sums = lag_sums(rows, n)
+    sums = lag_sums(rows, n, weights)
     if calibrations == ("iid",):
         return ar1_deviance(sums, n, floor, np.zeros(len(n)))[:, None], np.zeros(len(n))
-    red, ar1 = red_deviance(rows, n, floor), ar1_deviance(sums, n, floor, highest_phi(n))
+    red, ar1 = red_deviance(rows, weights, n, floor), ar1_deviance(sums, n, floor, highest_phi(n))
     odds_of_red = n / _EVEN_ODDS_AT * np.maximum(n_values / _LONG_RECORD, 1) ** 2
     by_name = {"red": red, "ar1": -2 * np.logaddexp(-ar1 / 2, np.log(odds_of_red) - red / 2)}
     lag1 = sums.products / (sums.squares + floor)

@@ -22,11 +22,12 @@ class Nuisance(PerSeries):
     n: Array
     classes: Array  # (series, time)
     columns: Array  # (series, column, time): the season's waves, covariates, and last any line
-    basis: Array  # those columns, orthonormal and orthogonal to the classes
+    basis: Array  # those columns, weighted, and then orthonormal and orthogonal to the classes
     n_waves: int
     has_line: bool
     noise_share: Array  # that the fit of the season leaves: 1 - (its terms) / n
     positions: Array  # (series, time): each value's rank; under a season, gaps count too
+    weights: Array  # (series, time): those of the fit; see `Record.weights`
 
     @classmethod
     def of(cls, batch: Batch, line: Array | None = None) -> Nuisance | None:
@@ -47,15 +48,21 @@ class Nuisance(PerSeries):
             stacked[:, i] = column
         is_seasonal = n_waves or classes.any()
         positions = batch.positions_in_rows if is_seasonal else np.arange(length)[None]
-        basis = _orthonormal(stacked, n, classes)
+        weights, has_line = np.ones((1, length)), line is not None
+        basis = _orthonormal(stacked, n, classes, weights)
         return cls(
-            n, classes, stacked, basis, n_waves, line is not None, noise_share, 1.0 * positions
+            n, classes, stacked, basis, n_waves, has_line, noise_share, 1.0 * positions, weights
         )
+
+    def weighted(self, weights: Array) -> Nuisance:
+        """Give the same terms, to be fitted with other weights."""
+        basis = _orthonormal(self.columns, self.n, self.classes, weights)
+        return replace(self, basis=basis, weights=weights)
 
     @property
     def drivers(self) -> Array:
-        """The basis of the covariates and the line, as ``(column, series, time)``."""
-        return self.basis[:, self.n_waves :].swapaxes(0, 1)
+        """The covariates and the line, made orthogonal, as ``(column, series, time)``."""
+        return self.basis[:, self.n_waves :].swapaxes(0, 1) / self.weights
 
     def season_alone(self) -> Nuisance | None:
         """Keep the season, if there is one."""
@@ -74,13 +81,14 @@ class Nuisance(PerSeries):
     def without_season(self) -> Nuisance:
         """Keep the covariates and the line, for rows from which the season has been taken."""
         classes, columns = np.zeros_like(self.classes[:1]), self.columns[:, self.n_waves :].copy()
-        basis = _orthonormal(columns, self.n, classes)
+        basis = _orthonormal(columns, self.n, classes, self.weights)
         return replace(self, classes=classes, columns=columns, basis=basis, n_waves=0)
 
     def residuals(self, rows: Array) -> Array:
         """Give what the least-squares fit leaves of ``(series, time)`` values."""
-        residuals, scratch = rows.copy(), np.empty((self.classes.max() + 1, 2))
-        projection.remove_fit(residuals, self.n, self.classes, self.basis, scratch)
+        residuals, scratch = rows * self.weights, np.empty((self.classes.max() + 1, 2))
+        projection.remove_fit(residuals, self.n, self.classes, self.weights, self.basis, scratch)
+        residuals /= self.weights
         return residuals
 
     def fit(self, rows: Array) -> Array:
@@ -91,8 +99,10 @@ class Nuisance(PerSeries):
 
     def driven_part(self, fitted: Array) -> Array:
         """Give the part of its fit that is due to the covariates and the line, not the season."""
-        basis, columns = self.basis[:, self.n_waves :], self.columns[:, self.n_waves :]
+        basis = self.basis[:, self.n_waves :] * self.weights[:, None]
+        columns = self.columns[:, self.n_waves :]
         inside = (np.arange(fitted.shape[1]) < self.n[:, None])[: len(basis), None]
+        columns = np.broadcast_to(columns, basis.shape)
         columns = inside * (columns - columns.mean(axis=2, where=inside, keepdims=True))
         triangle = np.einsum("sit,sjt->sij", basis, columns)
         along_basis = np.einsum("...it,...t->...i", basis, fitted)
@@ -110,7 +120,7 @@ class Nuisance(PerSeries):
             return fit_pieces(values - self.fit(values))
 
         def dot(a: Array, b: Array) -> Array:
-            return np.einsum("st,st->s", a, b)[:, None]
+            return np.einsum("st,st->s", a * self.weights, b * self.weights)[:, None]
 
         direction = residual = project(rows)
         signal, squares, goal = (
@@ -129,7 +139,7 @@ class Nuisance(PerSeries):
         return self.fit(rows - signal)
 
 
-def _orthonormal(columns: Array, n: Array, classes: Array) -> Array:
-    basis = columns.copy()
-    projection.orthonormalise(basis, n, classes, np.empty((classes.max() + 1, 2)))
+def _orthonormal(columns: Array, n: Array, classes: Array, weights: Array) -> Array:
+    basis = np.ascontiguousarray(columns * weights[:, None])
+    projection.orthonormalise(basis, n, classes, weights, np.empty((classes.max() + 1, 2)))
     return basis

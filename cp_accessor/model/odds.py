@@ -11,8 +11,12 @@ from ..kernels import likelihood
 from .per_series import PerSeries
 from .ramps import MOST_RAMPS
 
-# SD(r) / E(r), for the roughness r of one value of Gaussian noise.
-_ROUGHNESS_ERROR = 2.7
+# Edgeworth's series gives 1.7 here for a gain of 20 in independent noise. Memory leaves a brief fit
+# fewer independent values, and skew adds to it; showers need this much (`benchmarks/noise.py`).
+_PER_KURTOSIS = 10.0
+# A log spread that is known to within s adds an excess kurtosis of 3 (exp(4 s^2) - 1). This is for
+# s = 0.27, as twenty values give.
+_KURTOSIS_OF_WEIGHTS = 1.0
 _LOG_ZERO = -1e300  # the log odds of no model. With -inf, two of them would differ by NaN.
 
 
@@ -69,41 +73,26 @@ class LogOdds(PerSeries):
         return replace(self, total=self.total - half[:, None], best=self.best - half)
 
 
-def sandwich_gain(
-    gain: Array, before: Array, after: Array, roughness: Array, n: Array, floor: Array
+def gain_in_heavy_tails(
+    gain: Array, before: Array, after: Array, n: Array, floor: Array, is_weighted: Array
 ) -> Array:
-    """Judge a fall in deviance by the noise where the fit moved, as a sandwich variance does.
+    """Discount the gain of a fit that rests on few values, if the noise has heavy tails.
 
-    A wet spell, a cold winter or a loud stretch is rough, and a shifted stretch is not. A gain G
-    explains exp(G / n) - 1 times the variance that it leaves, and that is divided by
+    The Gaussian likelihood holds for the mean of many values of any noise. A few wet days in a row,
+    though, are far likelier than it says. A gain G explains exp(G / n) - 1 times the variance that
+    it leaves, and that is divided by
 
-        max(ratio, 1) + 2 * excess kurtosis of the roughness / m.
+        1 + 10 k (1 / m - 1 / n),
 
-    Let w = (before - after)^2 say where the fit moved. Then m = sum(w)^2 / sum(w^2) counts the
-    values that it moved. ``at`` is the mean roughness weighted by w, over the usual roughness, and
-    ``near`` is the same for the roughness within 8 values. Both are noisy, so each is shrunk by its
-    error, and with e = 2.7,
+    where k is the residuals' excess kurtosis and m the number of values that the fit moves. A step
+    in the middle moves all values, and keeps its gain.
 
-        ratio = max(at / (1 + e / sqrt(m)), near - e^2 / ((m + 16) (near - 1))).
-
-    The kurtosis lets heavy tails count against a fit of few values, as in Bernstein's inequality.
-
-    ``gain`` is ``(series, calibration)``. ``before`` and ``after`` are the ``(series, time)``
-    residuals without and with the change, and ``roughness`` has the same shape.
+    ``gain`` is ``(series, calibration)``. ``before`` and ``after`` are the weighted
+    ``(series, time)`` residuals without and with the change.
     """
-    sums = np.empty((6, len(after)))
-    likelihood.roughness_where_moved(before, after, roughness, n, sums)
-    at_moved, near_moved, n_moved, mean_roughness, mean_square, variance_left = sums
-    variance_left, n_moved = variance_left + floor / n, np.maximum(n_moved, 1)
-    # A fit that moves many values is no fit of spikes, however rough those make the record.
-    usual = np.clip(mean_roughness, variance_left, variance_left * n_moved)
-    excess = np.maximum(near_moved / usual - 1, 1e-9)
-    error = _ROUGHNESS_ERROR**2 / (n_moved + 2 * likelihood.NEAR)
-    ratio = np.maximum(
-        at_moved / usual / (1 + _ROUGHNESS_ERROR / np.sqrt(n_moved)), 1 + excess - error / excess
-    )
-    relative_square = mean_square / np.maximum(mean_roughness, variance_left) ** 2
-    kurtosis = np.maximum(relative_square - 1 - _ROUGHNESS_ERROR**2, 0)
-    divisor, n = (np.maximum(ratio, 1) + 2 * kurtosis / n_moved)[:, None], n[:, None]
-    explained = np.expm1(np.minimum(gain / n, 700)) / divisor
-    return np.where(gain > 0, n * np.log1p(explained), gain)
+    n_moved, kurtosis = sums = np.empty((2, len(after)))
+    likelihood.reach_and_kurtosis(before, after, n, floor, sums)
+    excess = np.maximum(kurtosis - 3, 0) + _KURTOSIS_OF_WEIGHTS * is_weighted
+    divisor = 1 + _PER_KURTOSIS * excess * (1 / n_moved - 1 / n)
+    explained = np.expm1(np.minimum(gain / n[:, None], 700)) / divisor[:, None]
+    return np.where(gain > 0, n[:, None] * np.log1p(explained), gain)

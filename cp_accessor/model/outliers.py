@@ -31,16 +31,9 @@ class Winsorised(NamedTuple):
 
     values: Array
     winsorised: Array
+    is_outlier: Array
     scale: Array
     has_wild_values: Array
-    roughness: Array
-
-
-def roughness_of(rows: Array, n: Array) -> Array:
-    """Give each value's squared distance from the median of the five around it."""
-    roughness = np.zeros(rows.shape)
-    outliers.roughness(rows, n, roughness)
-    return roughness
 
 
 def winsorise(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | None) -> Winsorised:
@@ -64,15 +57,15 @@ def winsorise(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | 
             excess[active], scale[active], is_wild[active] = _hampel(refitted, n[active])
             active = active[moved > 2 * scale[active]]
     winsorised = values - excess
-    # Winsorising leaves a wet spell flat, so the heavy tail of a noise must still count as rough.
-    roughness, tailed = roughness_of(winsorised, n), np.flatnonzero(~is_wild & excess.any(axis=1))
-    with_tail = roughness_of(values[tailed], n[tailed])
-    share = roughness[tailed].sum(axis=1) / with_tail.sum(axis=1)
-    roughness[tailed] = np.maximum(roughness[tailed], with_tail * share[:, None])
-    _deepen_outages(rows, n, roughness, winsorised)
+    _deepen_outages(rows, n, scale, winsorised)
     if signal is not None:
         values, winsorised = values + signal, winsorised + signal
-    return Winsorised(values, winsorised, scale, is_wild, roughness)
+    return Winsorised(values, winsorised, excess != 0, scale, is_wild)
+
+
+def noise_scale(rows: Array, weights: Array, n: Array) -> Array:
+    """Give the standard deviation of the weighted noise, as `winsorise` gives that of the plain."""
+    return _hampel(np.cumsum(np.diff(rows, prepend=rows[:, :1]) * weights, axis=1), n)[1]
 
 
 def _hampel(rows: Array, n: Array) -> tuple[Array, Array, Array]:
@@ -82,7 +75,7 @@ def _hampel(rows: Array, n: Array) -> tuple[Array, Array, Array]:
     return found
 
 
-def _deepen_outages(rows: Array, n: Array, roughness: Array, winsorised: Array) -> None:
+def _deepen_outages(rows: Array, n: Array, scale: Array, winsorised: Array) -> None:
     """Move a run that is stuck at a series' lowest or highest value further out, in place.
 
     Such a run is censored. Whatever keeps it on its floor through all the noise lies well beyond.
@@ -91,7 +84,7 @@ def _deepen_outages(rows: Array, n: Array, roughness: Array, winsorised: Array) 
     outliers.find_outages(rows, n, runs)
     for j in np.flatnonzero(runs[:, 2]):
         first, stop, side = runs[j]
-        winsorised[j, first:stop] += side * _CENSORED * np.sqrt(roughness[j].sum() / n[j])
+        winsorised[j, first:stop] += side * _CENSORED * scale[j]
 
 
 def spikes_around_levels(levels: Levels, n: Array) -> tuple[Array, Array]:

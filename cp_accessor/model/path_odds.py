@@ -54,7 +54,10 @@ class PathOdds:
         top = likeliest_size(path_deviances(model, path), penalties.SHARE_FOR_WEIGHING * penalty)
         top = np.minimum(np.maximum(top, fewest), path.largest_size)
         gains, lag1, residuals = _gains(model, path, penalty, top, calibration)
-        log_odds = _net_gains(model, gains, penalty[:, : gains.shape[1]], residuals) / 2
+        log_odds = (
+            _net_gains(model, gains, penalty[:, : gains.shape[1]], model.record.weighted(residuals))
+            / 2
+        )
         return cls(path, log_odds, persistence_of(lag1), calibration, null_record)
 
     @property
@@ -102,7 +105,7 @@ def _gains(
     """Give each size's gain over no change and its lag 1, and the residuals of the ``top`` size.
 
     A size is weighed against the best smaller one, and the gains add up. Against no change at
-    once, the sandwich would judge a small change by the noise around a large one elsewhere.
+    once, a brief change in heavy tails would pass as one of the many values that a large one moves.
     """
     shape = len(top), top.max() + 1
     gains, lag1, best_size = np.full(shape, -np.inf), np.zeros(shape), np.zeros_like(top)

@@ -43,11 +43,8 @@ BEND_AGAINST_LINE = 5.0
 # ---- Naming a shape. A simpler name stands unless another is clearly better. Together these give
 # ---- each wrong name to about one series in twenty.
 
-#: A bend, against a straight trend.
-BEND_AGAINST_TREND = 1.5
-#: As the rival of a jump, a bend counts a second time with this bonus, because it is what passes
-#: for a jump most often.
-BEND_AGAINST_JUMP = -3.0
+#: A transition pays 2 log n for its date, and this for its width.
+TRANSITION = 7.0
 #: Several changes with a jump among them, against a single jump.
 SEVERAL_WITH_JUMP = 4.0
 #: A staircase as a shape. It would otherwise take smooth curves, which it follows in small steps.

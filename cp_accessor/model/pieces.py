@@ -58,8 +58,7 @@ class Pieces:
     @property
     def span(self) -> Array:
         """The range of each row's fit."""
-        inside = np.arange(self.fitted.shape[1]) < self.model.n[:, None]
-        return np.ptp(np.where(inside, self.fitted, self.fitted[:, :1]), axis=1)
+        return np.ptp(np.where(self.model.record.inside, self.fitted, self.fitted[:, :1]), axis=1)
 
     @property
     def means(self) -> Array:
@@ -120,8 +119,8 @@ class Pieces:
     ) -> Pieces:
         """Drop the smallest change until all reach each series' ``floor``; no date is moved.
 
-        With None, only bends have a floor. A change's size is that of its level, that of its
-        spread, or the larger of the two.
+        With None, only bends have a floor, and a series' last change stays. A change's size is that
+        of its level, that of its spread, or the larger of the two.
         """
         if floor is None and self.changes.is_jump.sum() == self.changes.count.sum():
             return self
@@ -132,7 +131,8 @@ class Pieces:
             sizes = pieces.sizes * of_level
             sizes = np.maximum(sizes, np.abs(np.diff(pieces.spreads))) if of_spread else sizes
             margin = sizes - least[series, None] * (1 - 1e-9)
-            return np.where(changes.is_jump & (floor is None), np.inf, margin)
+            stays = changes.is_jump | (changes.count[:, None] == 1)
+            return np.where(stays & (floor is None), np.inf, margin)
 
         changes = pruned(self.model, self.changes, above, redate=False)
         return self if changes is self.changes else Pieces.of(self.model, changes)

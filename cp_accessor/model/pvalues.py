@@ -1,4 +1,4 @@
-"""The model's two p-values: is there any change, and is it abrupt?
+"""The model's three p-values: is there any change, does the slope change, and is there a jump?
 
 Each is the tail of some log odds on simulated series, which are fitted as the data are. The tables
 ship with the package. They are read at the series' length, and at the persistence that the
@@ -7,6 +7,7 @@ candidates leave in their residuals.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -19,9 +20,10 @@ from ..nulls.table import Table
 from ..series.batch import SIMULATED, Batch
 from .blocks import MOST_BLOCKS
 from .fit import Fit
-from .noise import SIMULATED_NOISES, highest_phi
+from .noise import SIMULATED_NOISES, highest_phi, with_contained
+from .odds import LogOdds
 from .record import Record
-from .shape_odds import ShapeOdds, weigh_shapes
+from .shape_odds import ShapeOdds, odds_of_bend, weigh_shapes
 
 SHORTEST = 5  # the length at which the tables start
 SMALLEST_P = np.finfo(float).tiny
@@ -32,23 +34,43 @@ _FLATTENED = 0.55
 
 def pvalue_of_change(fit: Fit, calibration: str | None = None) -> Array:
     """Give each series' p-value against no change, under the fit's first noise or a named one."""
+    has_line = fit.steadied.has_line
     calibration = calibration or fit.calibrations[0]
-    odds, column = fit.evidence.odds, fit.calibrations.index(calibration)
-    return tail_of_odds(fit.record, calibration, odds.total[:, column], odds.persistence[:, column])
+    return _largest_tail(
+        fit, fit.evidence.odds, lambda name: table_of_change(name, has_line), calibration
+    )
 
 
-def tail_of_odds(record: Record, calibration: str, log_odds: Array, persistence: Array) -> Array:
-    """Give the chance of such odds for a change, in a record that has none."""
-    table = table_of_change(calibration, record.has_line)
-    p = table.pvalues(*_coordinates(record, log_odds, persistence), _null_length(record))
-    return np.where(np.isnan(log_odds), 1.0, np.clip(p, SMALLEST_P, 1.0))
+def pvalue_of_bend(fit: Fit) -> Array:
+    """Give each series' p-value against a straight line, under the fit's first noise."""
+    return _largest_tail(fit, odds_of_bend(fit), table_of_bend, fit.calibrations[0])
 
 
 def pvalue_of_jump(record: Record, calibration: str, odds: ShapeOdds) -> Array:
     """Give the chance of such odds for a jump, in a record whose change is gradual."""
-    coordinates = _coordinates(record, *odds.of_jump())
-    p = table_of_jump(calibration).pvalues(*coordinates, _null_length(record))
-    return np.clip(p, SMALLEST_P, 1.0)
+    return _tail(table_of_jump(calibration), record, *odds.of_jump())
+
+
+def tail_of_odds(record: Record, calibration: str, log_odds: Array, persistence: Array) -> Array:
+    """Give the chance of such odds for a change, in a record that has none."""
+    return _tail(table_of_change(calibration, record.has_line), record, log_odds, persistence)
+
+
+def _largest_tail(
+    fit: Fit, odds: LogOdds, table: Callable[[str], Table], calibration: str
+) -> Array:
+    """Give the p-value that holds under a calibration, and under those that it contains."""
+    tails = []
+    for name in with_contained(calibration):
+        column = fit.calibrations.index(name)
+        found = odds.total[:, column], odds.persistence[:, column]
+        tails.append(_tail(table(name), fit.steadied, *found))
+    return np.max(tails, axis=0)
+
+
+def _tail(table: Table, record: Record, log_odds: Array, persistence: Array) -> Array:
+    p = table.pvalues(*_coordinates(record, log_odds, persistence), _null_length(record))
+    return np.where(np.isnan(log_odds), 1.0, np.clip(p, SMALLEST_P, 1.0))
 
 
 def _coordinates(record: Record, log_odds: Array, persistence: Array) -> tuple[Array, Array]:
@@ -77,7 +99,21 @@ def _simulated_change(
 ) -> tuple[Array, Array]:
     fit = Fit.of(Batch.of(noise, purpose=SIMULATED), (calibration,), beyond_line=beyond_line)
     odds = fit.evidence.odds
-    return _coordinates(fit.record, odds.total[:, 0], odds.persistence[:, 0])
+    return _coordinates(fit.steadied, odds.total[:, 0], odds.persistence[:, 0])
+
+
+@cache
+def table_of_bend(calibration: str) -> Table:
+    """Give the null of a bend, which is noise around a line. The line's slope does not matter."""
+    evaluate = partial(_simulated_bend, calibration)
+    null = Null(f"bend({calibration})", evaluate, SIMULATED_NOISES, SHORTEST, MOST_BLOCKS)
+    return Table(null, calibration, coarse=True)
+
+
+def _simulated_bend(calibration: str, noise: Array, _period: int) -> tuple[Array, Array]:
+    fit = Fit.of(Batch.of(noise, purpose=SIMULATED), (calibration,), transform=False)
+    odds = odds_of_bend(fit)
+    return _coordinates(fit.steadied, odds.total[:, 0], odds.persistence[:, 0])
 
 
 @cache
@@ -93,13 +129,8 @@ def table_of_jump(calibration: str) -> Table:
 
 
 def _simulated_jump(calibration: str, noise: Array, _period: int) -> tuple[Array, Array]:
-    """Score simulated series for the table of a jump.
-
-    Unlike the data, they are weighed without their evidence, which can ask for further searches
-    and for the staircase. That is rare around a faint hinge, so the table leaves it out.
-    """
-    fit = Fit.of(Batch.of(noise, purpose=SIMULATED), (calibration,))
-    return _coordinates(fit.record, *weigh_shapes(fit).of_jump())
+    fit = Fit.of(Batch.of(noise, purpose=SIMULATED), (calibration,), transform=False)
+    return _coordinates(fit.steadied, *weigh_shapes(fit).of_jump())
 
 
 @dataclass(frozen=True)

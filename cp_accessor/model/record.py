@@ -11,13 +11,13 @@ from ..lazy import lazy
 from ..series.batch import Batch
 from .blocks import MOST_BLOCKS, block_means, edges_for_model
 from .nuisance import Nuisance
-from .outliers import winsorise
-from .per_series import PerSeries
+from .outliers import Winsorised, noise_scale, winsorise
+from .per_series import PerSeries, rows_for
 
 
 @dataclass(frozen=True)
 class Record(PerSeries):
-    """Tested series in rows, in their batch's standard units, with zeros after their ends.
+    """Tested series in rows, in standard units, with zeros after their ends.
 
     Searches read `winsorised`, so that no outlier makes a change. Sizes are fitted to `values`.
     """
@@ -25,11 +25,13 @@ class Record(PerSeries):
     n: Array  # valid values
     values: Array  # (series, time): less the design, which is the season, trend and covariates
     winsorised: Array  # the same with outliers pulled in, and outages pushed out; see `winsorise`
-    scale: Array  # the standard deviation of the noise, as neighbouring values show it
+    is_outlier: Array  # (series, time)
+    scale: Array  # the standard deviation of the weighted noise, as neighbouring values show it
     has_wild_values: Array  # whether the outliers are too far out to be a tail of the noise
-    roughness: Array  # (series, time): each value's squared distance from the running median
     edges: Array | None  # where each block starts, and then n; None if the rows are short
     time: Array  # (series or 1, time)
+    weights: Array  # (series or 1, time): the noise's least spread, over that at each value
+    curvature: Array  # 0 on the data's own scale; for logarithms, see `scales.Logarithms`
     nuisance: Nuisance | None = None  # the design, to be fitted again beside any changes
     set_aside: Array | None = None  # what `without_wild_values` has taken from the values
 
@@ -59,11 +61,45 @@ class Record(PerSeries):
         """Read evenly spaced rows from which the design has been taken; see `winsorise`."""
         found = winsorise(rows, n, nuisance, signal)
         edges, time = edges_for_model(found.winsorised, n), np.arange(rows.shape[1], dtype=float)
-        return cls(n, *found, edges, time[None], nuisance)
+        return cls(
+            n, *found, edges, time[None], np.ones((1, len(time))), np.zeros(len(n)), nuisance
+        )
+
+    # The same series, seen in another way.
+
+    def with_values_of(self, series: Array, other: Record) -> Record:
+        """Give some series the values of a record that holds only them, on another scale."""
+        parts = {}
+        for name in (*Winsorised._fields, "edges", "curvature"):
+            if getattr(self, name) is not None:
+                parts[name] = getattr(self, name).copy()
+                parts[name][series] = getattr(other, name)
+        return replace(self, **parts)
+
+    def with_outliers_of(self, other: Record) -> Record:
+        """Keep only those outliers that the same series have on another scale too."""
+        if not other.is_transformed.any():
+            return self
+        is_spared = self.is_outlier & ~other.is_outlier
+        return replace(
+            self,
+            winsorised=np.where(is_spared, self.values, self.winsorised),
+            is_outlier=other.is_outlier,
+            has_wild_values=other.has_wild_values,
+        )
+
+    def with_weights(self, weights: Array, signal: Array | float = 0.0) -> Record:
+        """Weight every fit. The noise's scale is judged again, around a ``signal`` if given."""
+        series, scale = np.flatnonzero((weights != 1).any(axis=1)), self.scale.copy()
+        noise = (self.winsorised - signal)[series]
+        scale[series] = noise_scale(noise, weights[series], self.n[series])
+        nuisance = None if self.nuisance is None else self.nuisance.weighted(weights)
+        return replace(self, scale=scale, weights=weights, nuisance=nuisance)
 
     def judged_around(self, signal: Array) -> Record:
         """Judge the outliers and the noise again, around a fit."""
-        return replace(self, **winsorise(self.values, self.n, None, signal)._asdict())
+        judged = replace(self, **winsorise(self.values, self.n, None, signal)._asdict())
+        return judged.with_weights(self.weights, signal) if self.any_weighted else judged
 
     def minus(self, part: Array) -> Record:
         """Take a further part of the design out of the values."""
@@ -79,13 +115,26 @@ class Record(PerSeries):
         """Winsorise the values of those series whose outliers should not count in a size."""
         if not self.has_wild_values.any() or self.set_aside is not None:
             return self
-        set_aside = (self.values - self.winsorised) * self.has_wild_values[:, None]
+        is_wild = self.is_outlier & self.has_wild_values[:, None]
+        set_aside = (self.values - self.winsorised) * is_wild
         return replace(self, values=self.values - set_aside, set_aside=set_aside)
+
+    # What it is like.
+
+    @property
+    def inside(self) -> Array:
+        """Which ``(series, time)`` entries of the rows are values."""
+        return np.arange(self.values.shape[1]) < self.n[:, None]
 
     @property
     def has_line(self) -> bool:
         """Whether a straight line counts as no change."""
         return self.nuisance is not None and self.nuisance.has_line
+
+    @property
+    def is_transformed(self) -> Array:
+        """Whether a series is on a logarithmic scale."""
+        return self.curvature != 0
 
     @property
     def noise_share(self) -> Array:
@@ -97,9 +146,34 @@ class Record(PerSeries):
         """The winsorised residuals if nothing has changed."""
         if self.nuisance is not None:
             return self.nuisance.residuals(self.winsorised)
-        centred = self.winsorised - (self.winsorised.sum(axis=1) / self.n)[:, None]
-        is_full = self.n.min() == centred.shape[1]
-        return centred if is_full else centred * (np.arange(centred.shape[1]) < self.n[:, None])
+        mean = self.winsorised.sum(axis=1) / self.n
+        if len(series := np.flatnonzero(self.is_weighted)):
+            precision = rows_for(self.weights, series) ** 2 * self.inside[series]
+            mean[series] = (precision * self.winsorised[series]).sum(1) / precision.sum(axis=1)
+        centred = self.winsorised - mean[:, None]
+        return centred if self.n.min() == centred.shape[1] else centred * self.inside
+
+    # Its weights.
+
+    @lazy
+    def is_weighted(self) -> Array:
+        """Whether a series has weights other than 1."""
+        return np.broadcast_to((self.weights != 1).any(axis=1), len(self))
+
+    @lazy
+    def any_weighted(self) -> bool:
+        """Whether any series has."""
+        return bool(self.is_weighted.any())
+
+    def weighted(self, rows: Array) -> Array:
+        """Multiply ``(series, time)`` values by the weights, which gives their noise one spread."""
+        return rows * self.weights if self.any_weighted else rows
+
+    def unweighted(self, rows: Array) -> Array:
+        """Undo `weighted`."""
+        return rows / self.weights if self.any_weighted else rows
+
+    # Its blocks.
 
     @property
     def is_long(self) -> Array:
@@ -110,6 +184,13 @@ class Record(PerSeries):
     def n_blocks(self) -> Array:
         """The number of blocks. Each value of a short series is one."""
         return self.n if self.edges is None else (self.edges < self.n[:, None]).sum(axis=1)
+
+    @lazy
+    def block_weights(self) -> Array:
+        """The mean weight in each block, as ``(series or 1, block)``."""
+        if self.any_weighted:
+            return self.in_blocks(self.weights)
+        return np.ones((1, min(self.weights.shape[1], MOST_BLOCKS)))
 
     def in_blocks(self, rows: Array) -> Array:
         """Average ``(series or 1, time)`` values in each series' blocks."""

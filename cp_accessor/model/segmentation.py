@@ -6,16 +6,15 @@ import numpy as np
 
 from .._typing import Array
 from ..nulls.laws import any_of
+from .backfitting import backfitted
 from .changes import Changes
 from .kinds import Search
 from .path_odds import PathOdds
 from .pieces import Pieces, pruned
 from .pvalues import pvalue_of_change
 from .segments import Constant, SegmentModel
-from .staircase import likeliest_changes
 
-_BACKFITS = 2  # rounds in which the design and the path are each fitted beside the other
-_EXACT_BACKFITS = 3  # the same for the exact partition
+_EXACT_BACKFITS = 3  # rounds in which the design and the exact partition are fitted in turn
 
 
 def significant_changes(search: Search, alpha: float) -> tuple[Changes, Array]:
@@ -33,10 +32,7 @@ def significant_changes(search: Search, alpha: float) -> tuple[Changes, Array]:
         return Changes.none(n_series), pvalue
 
     search, fewest, every = search.take(series), fewest[series], np.arange(len(series))
-    model, path = search.model.for_search(), search.path()
-    for _ in range(_BACKFITS if model.needs_backfitting else 0):
-        model = model.with_design_refitted(likeliest_changes(model, path))
-        path = model.path()
+    model, path = backfitted(search.model.for_search(), search.path())
     odds = PathOdds.of(model, path, search.fit.calibrations[0], fewest, search.model.record)
     size, gain = odds.best_larger(every, np.zeros_like(every))
     if model.judged_by_path:

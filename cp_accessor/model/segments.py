@@ -59,6 +59,12 @@ class SegmentModel:
         """What a segment's coefficients multiply, as ``(series or 1, time, term)``; None for 1."""
         return None
 
+    @property
+    def is_uneven(self) -> Array:
+        """Whether any channel of a series has needed weights or a logarithm."""
+        needed = self.record.is_weighted | self.record.is_transformed
+        return np.any(needed.reshape(self.channels, -1), axis=0)
+
     def take(self, series: Array) -> Self:
         """Give the model of some series, which are listed in rising order."""
         return replace(self, record=self.record.take(self.rows_of(series)))
@@ -72,15 +78,28 @@ class SegmentModel:
         values = np.ascontiguousarray(rows).reshape(self.channels, -1, rows.shape[1])
         return values, np.ones((self.channels, 1, rows.shape[1]))
 
+    def weighted(self, rows: Array) -> tuple[Array, Array, Array | None]:
+        """Give the channels, their weights and the regressors, as `kernels.partition` takes them."""
+        record, regressors = self.record, self.regressors
+        values, weights = self.by_channel(record.weighted(rows))
+        if record.any_weighted:
+            weights = self.by_channel(np.broadcast_to(record.weights, rows.shape).copy())[0]
+            regressors = None if regressors is None else regressors * record.weights[..., None]
+        return values, weights, regressors
+
+    def from_channels(self, values: Array) -> Array:
+        """Turn what `by_channel` gives back into rows."""
+        return values.reshape(-1, values.shape[2])
+
     # The fit between given changes.
 
     def solve(self, rows: Array, changes: Changes) -> tuple[Array, Array]:
         """Give the least-squares fit, and its ``(channel, series, segment, term)`` coefficients."""
-        (values, present), edges = self.by_channel(rows), changes.edges(self.n)
+        (values, weights, regressors), edges = self.weighted(rows), changes.edges(self.n)
         fitted = np.zeros(values.shape)
         coefficients: Array = np.empty((*values.shape[:2], edges.shape[1] - 1, self.terms))
-        partition.fit_segments(values, present, self.regressors, edges, fitted, coefficients)
-        return fitted.reshape(-1, values.shape[2]), coefficients
+        partition.fit_segments(values, weights, regressors, edges, fitted, coefficients)
+        return self.record.unweighted(self.from_channels(fitted)), coefficients
 
     def fit(self, rows: Array, changes: Changes) -> Array:
         """Give the least-squares fit."""
@@ -123,19 +142,17 @@ class SegmentModel:
     def searched(self) -> Array:
         """The rows that the searches see: winsorised, and in units of their noise."""
         record = self.record
-        sums = lag_sums(record.winsorised, record.n)
+        sums = lag_sums(record.weighted(record.winsorised), record.n, record.weights)
         of_differences = (sums.squares - sums.products) / record.n
-        # Without noise, the record's scale measures only its steps, and is ignored.
-        is_noisy = record.roughness.sum(axis=1) > 1e-20
         # A noiseless row gets a little variance, so that it can be divided by.
-        variance = np.clip(record.scale**2 * is_noisy, 1e-12 * of_differences, of_differences)
+        variance = np.clip(record.scale**2, 1e-12 * of_differences, of_differences)
         return record.winsorised / np.sqrt(variance + 1e-300)[:, None]
 
     def seeds(self, shortest: Array, most: Array) -> Changes:
         """Propose up to so many changes, generously, by seeded binary segmentation."""
         seeds = Changes.at(np.zeros((len(most), most.max()), np.int64), np.zeros_like(most))
         least_gain = penalties.SHARE_FOR_SEED * 2 * np.log(self.n) + self.channels - 1
-        data = *self.by_channel(self.searched), self.regressors, self.n
+        data = *self.weighted(self.searched), self.n
         partition.seed(*data, shortest, most, least_gain, seeds.splits, seeds.count)
         return seeds
 
@@ -158,7 +175,7 @@ class SegmentModel:
         return Changes.at(np.concatenate(splits), np.full_like(self.n, size))
 
     def _optimal_splits(self, rows: Array, size: int) -> Array:
-        data = *self.by_channel(rows), self.regressors, self.n, self.shortest
+        data = *self.weighted(rows), self.n, self.shortest
         length, n_series = rows.shape[1], len(self.n)
         best, splits = np.zeros((n_series, size, length + 1)), np.zeros((n_series, size), np.int64)
         # A kernel cannot be interrupted, so the search goes in pieces of about equal work.
@@ -171,12 +188,10 @@ class SegmentModel:
         return splits
 
     def _descend(self, top: Changes) -> SolutionPath:
-        path, roughness = SolutionPath.starting_at(top), self.by_channel(self.record.roughness)[0]
-        mean = roughness.sum(axis=2, keepdims=True) / self.n[:, None] + 1e-300
-        running = np.pad((roughness / mean).mean(axis=0).cumsum(axis=1), ((0, 0), (1, 0)))
-        data = *self.by_channel(self.searched), self.regressors, self.n
+        path = SolutionPath.starting_at(top)
+        data = *self.weighted(self.searched), self.n
         results = path.splits, path.dropped, path.squares, path.products
-        partition.descend(*data, self._shortest_among(top), running, top.count, *results)
+        partition.descend(*data, self._shortest_among(top), top.count, *results)
         return path
 
     def _shortest_among(self, changes: Changes) -> Array:
@@ -215,7 +230,7 @@ class Linear(SegmentModel):
     def fit(self, rows: Array, changes: Changes) -> Array:
         """Give the least-squares fit among those whose pieces meet at every bend."""
         layout = map(np.ascontiguousarray, (changes.splits, changes.joints, changes.count))
-        return lines.straight_pieces(rows, self.time, self.n, *layout)
+        return lines.straight_pieces(rows, self.time, self.record.weights, self.n, *layout)
 
     def solve(self, rows: Array, changes: Changes) -> tuple[Array, Array]:
         """Give the fit, and each piece's value at time 0 and its slope."""
@@ -250,7 +265,9 @@ class Linear(SegmentModel):
         path = SolutionPath.starting_at(top)
         limits = self._shortest_among(top), top.count, smallest, jump_penalty
         results = path.splits, path.joints, path.dropped, path.squares, path.products
-        lines.descend_lines(self.searched, self.time, self.n, *limits, *results)
+        lines.descend_lines(
+            self.searched, self.time, self.record.weights, self.n, *limits, *results
+        )
         return path
 
 
@@ -260,9 +277,10 @@ class Parallel(Linear):
     def fit(self, rows: Array, changes: Changes) -> Array:
         """Fit a level to each piece, and one slope to the time within the pieces."""
         levels = Constant(self.record)
-        time = self.time * (np.arange(rows.shape[1]) < self.n[:, None])
+        time = self.time * self.record.inside
         within = time - levels.fit(time, changes)
-        slope = np.einsum("st,st->s", within, rows) / np.einsum("st,st->s", within, within)
+        x, y = map(self.record.weighted, (within, rows))
+        slope = np.einsum("st,st->s", x, y) / np.einsum("st,st->s", x, x)
         return levels.fit(rows, changes) + slope[:, None] * within
 
     def redated(self, changes: Changes) -> Changes:
@@ -309,8 +327,9 @@ class Regression(SegmentModel):
 
     def law_of_gain(self, residuals: Array) -> tuple[Array, Array]:
         """Noise that differs with the columns, as rain with the month, weighs some terms more."""
-        inside = np.arange(residuals.shape[1]) < self.n[:, None]
-        basis = np.linalg.qr(self.columns * inside[: len(self.columns), :, None])[0]
+        basis = np.linalg.qr(
+            self.columns * self.record.weighted(1.0 * self.record.inside)[..., None]
+        )[0]
         variance = (residuals**2).sum(axis=1) / self.n + 1e-300
         scores = basis * (residuals / np.sqrt(variance)[:, None])[..., None]
         return _matching_chi_square(np.linalg.eigvalsh(scores.swapaxes(1, 2) @ scores))
@@ -349,7 +368,7 @@ class Joint(SegmentModel):
     @lazy
     def _entries(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """Index the valid values in the record's rows, and on the common axis."""
-        row, index = np.nonzero(np.arange(self.positions.shape[1]) < self.record.n[:, None])
+        row, index = np.nonzero(self.record.inside)
         return (row, index), (row, self.positions[row, index])
 
     def by_channel(self, rows: Array) -> tuple[Array, Array]:
@@ -359,12 +378,12 @@ class Joint(SegmentModel):
         shape = self.channels, -1, rows.shape[1]
         return values.reshape(shape), present.reshape(shape)
 
-    def solve(self, rows: Array, changes: Changes) -> tuple[Array, Array]:
-        """Fit on the common axis, and close each member's gaps again."""
-        (in_rows, on_axis), (spread, coefficients) = self._entries, super().solve(rows, changes)
-        fitted = np.zeros(rows.shape)
-        fitted[in_rows] = spread[on_axis]
-        return fitted, coefficients
+    def from_channels(self, values: Array) -> Array:
+        """Close each member's gaps again."""
+        (in_rows, on_axis), spread = self._entries, super().from_channels(values)
+        rows = np.zeros(spread.shape)
+        rows[in_rows] = spread[on_axis]
+        return rows
 
     def law_of_gain(self, residuals: Array) -> tuple[Array, Array]:
         """Correlated members gain a sum of chi-squares, weighted by their eigenvalues."""

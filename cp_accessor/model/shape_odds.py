@@ -9,10 +9,11 @@ import numpy as np
 from .._typing import Array
 from . import penalties
 from .candidates import BlockMeans
-from .evidence import Evidence
+from .changes import Changes
 from .fit import Fit
 from .odds import LogOdds
 from .ramps import HINGES, STEPS, STEPS_AND_HINGES, are_steps, lines
+from .transitions import Transition
 
 _NEARLY_BEST = 3.0  # the log odds within which two changes come near enough to search for more
 
@@ -22,42 +23,45 @@ class ShapeOdds:
     """The odds of each family of shapes. Only their differences mean anything."""
 
     step: LogOdds  # one step between two levels
-    bend: LogOdds  # a line with one bend
-    gradual: LogOdds  # everything without a jump: a line, or a line with any bends
-    abrupt: LogOdds  # everything with a jump, the single step included
+    one_jump: LogOdds  # that, or a line that jumps
+    abrupt: LogOdds  # everything with a jump
+    line_or_bend: LogOdds
+    transition: LogOdds
+    gradual: LogOdds  # everything without a jump
+    ends_of_transition: Changes
 
     def of_jump(self) -> tuple[Array, Array]:
-        """Give the log odds of the abrupt shapes against the gradual ones, and the persistence.
-
-        The odds are abrupt / (gradual + bend * exp(-BEND_AGAINST_JUMP / 2)). The bend is among the
-        gradual shapes already, and the second term gives it more weight.
-        """
-        rivals = self.gradual + self.bend.penalised(penalties.BEND_AGAINST_JUMP)
-        log_odds = self.abrupt.total - rivals.total
+        """Give the log odds of the abrupt shapes against the gradual ones, and the persistence."""
+        log_odds = self.abrupt.total - self.gradual.total
         return log_odds[:, 0], (self.abrupt + self.gradual).persistence[:, 0]
 
 
-def weigh_shapes(fit: Fit, evidence: Evidence | None = None) -> ShapeOdds:
+def odds_of_bend(fit: Fit) -> LogOdds:
+    """Weigh the best single bend against a straight line."""
+    return fit.against_line.weigh(fit.bend).penalised(-penalties.LINE)
+
+
+def weigh_shapes(fit: Fit) -> ShapeOdds:
     """Weigh the shapes with one change, and those with several where the screen asks for them.
 
-    The ``evidence`` for any change can ask for them too, and for the staircase.
+    The evidence for any change can ask for them too, and for the staircase.
     """
-    blocks = fit.blocks.against_line(fit.record)
-    candidates = fit.step, blocks.step_on_line(), blocks.bend()
-    step, step_on_line, bend = map(blocks.weigh, candidates)
+    blocks, moving = fit.against_line, Transition(fit.steadied)
+    ends = moving.best_changes()
+    move = blocks.transition(fit.steadied.in_blocks(moving.share_done(ends)))
+    candidates = fit.step, blocks.step_on_line(), fit.bend, move
+    step, step_on_line, bend, transition = map(blocks.weigh, candidates)
     # The line is the null here, so it gains nothing and only pays its penalty.
     line = LogOdds.of_model(np.zeros(bend.total.shape), np.zeros(len(fit)), lines(len(fit)))
-    line = replace(line, persistence=bend.persistence).penalised(penalties.LINE)
-    gradual = line + bend.penalised(penalties.BEND_AGAINST_TREND)
-    odds = ShapeOdds(step, bend, gradual, abrupt=step + step_on_line)
+    line_or_bend = replace(line, persistence=bend.persistence).penalised(penalties.LINE) + bend
+    one_jump, gradual = step + step_on_line, line_or_bend + transition
+    odds = ShapeOdds(step, one_jump, one_jump, line_or_bend, transition, gradual, ends)
 
-    needs_search = blocks.needs_search(*candidates)
-    if evidence is not None:
-        needs_search |= evidence.is_complex
-    if len(series := np.flatnonzero(needs_search)):
+    evidence = fit.evidence
+    if len(series := np.flatnonzero(blocks.needs_search(*candidates) | evidence.is_complex)):
         odds = _with_several(odds, series, blocks.take(series), step_on_line.ramps[series, 0, 0])
 
-    if evidence is not None and len(series := np.flatnonzero(evidence.n_stairs)):
+    if len(series := np.flatnonzero(evidence.n_stairs)):
         # The staircase was weighed against no change, which the line beats by this much.
         gain_of_line = (fit.blocks.null_deviance - blocks.null_deviance)[series, 0]
         penalty = penalties.STAIRCASE_AS_SHAPE + gain_of_line
@@ -86,7 +90,8 @@ def _with_several(odds: ShapeOdds, series: Array, blocks: BlockMeans, date: Arra
     is_step = are_steps(mixed.ramps)
     date_in_sum = mixed.ramps[np.arange(len(series)), is_step.argmax(axis=1), 0]
     date = np.where(is_step.sum(axis=1) == 1, date_in_sum, date[promising]).astype(np.int64)
-    abrupt = abrupt.added_at(series, blocks.weigh(blocks.jump_and_bend(date)))
+    jump_and_bend = blocks.weigh(blocks.jump_and_bend(date))
+    one_jump, abrupt = (each.added_at(series, jump_and_bend) for each in (odds.one_jump, abrupt))
     jumping = np.flatnonzero(is_step.any(axis=1))
     with_jump = mixed.take(jumping).penalised(penalties.SEVERAL_WITH_JUMP)
     abrupt = abrupt.added_at(series[jumping], with_jump)
@@ -99,4 +104,4 @@ def _with_several(odds: ShapeOdds, series: Array, blocks: BlockMeans, date: Arra
         gradual = gradual.added_at(
             series[tried], of_sum.penalised(penalties.CLOSE_HINGES / closest**2)
         )
-    return replace(odds, gradual=gradual, abrupt=abrupt)
+    return replace(odds, one_jump=one_jump, gradual=gradual, abrupt=abrupt)

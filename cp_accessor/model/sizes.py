@@ -151,6 +151,7 @@ def size_laws(
     contrasts: Array,
     calibration: str,
     absorbed: Array | int = 0,
+    is_uneven: Array | bool = False,
 ) -> SizeLaws:
     """Fit each series by least squares, and give the law of some sums of its coefficients.
 
@@ -171,6 +172,9 @@ def size_laws(
         A key of `noise.NOISES_FOR_SIZES`. Under ``"iid"`` the law is that of the textbook t test.
     absorbed : int or (series,)
         How many further terms, such as seasonal means, were already taken out of the rows.
+    is_uneven : bool or (series,)
+        Whether the noise's spread changes. The variance is then that of the residuals where the
+        size has its weight (White 1980).
 
     Examples
     --------
@@ -190,7 +194,8 @@ def size_laws(
     count = np.array(count, np.int64)
     problem = rows, count, count_for_sizes(count, calibration), design, contrasts
     results = estimate, error, scale, likelihood, freedom
-    restricted_fits(*problem, np.zeros(series) + absorbed, taps, log_dets, *results)
+    noise = np.zeros(series) + absorbed, np.zeros(series, bool) | is_uneven
+    restricted_fits(*problem, *noise, taps, log_dets, *results)
     independent = calibration == "iid"  # which needs no blocks, and so has every degree of freedom
     scale, free = error[..., None] if independent else scale, freedom[:, 1 - independent].copy()
     return SizeLaws(estimate, error, estimate[..., None], scale, likelihood + log_prior, free)

@@ -15,7 +15,7 @@ from ..kernels.lines import JUMP
 from . import penalties
 from .changes import Changes
 from .noise import LagSums, ar1_deviance, deviances, highest_phi, lag_sums, rounding_floor
-from .odds import LogOdds, sandwich_gain
+from .odds import LogOdds, gain_in_heavy_tails
 from .path import SolutionPath
 from .per_series import PerSeries
 from .record import Record
@@ -136,13 +136,16 @@ def gain_between(
     A long record's deviance is that of its block means, plus (n - blocks) log S, where S sums the
     squared AR(1) innovations around their means in the blocks.
     """
-    floor_of_means = rounding_floor(record.in_blocks(record.winsorised), record.n_blocks)
-    floor, sums = rounding_floor(record.winsorised, record.n), lag_sums(after, record.n)
+    before, after, values = map(record.weighted, (before, after, record.winsorised))
+    floor_of_means = rounding_floor(record.in_blocks(values), record.n_blocks)
+    floor, sums = rounding_floor(values, record.n), lag_sums(after, record.n, record.weights)
     phi = sums.products / (sums.squares + floor) * (calibrations != ("iid",))
 
     def deviance_of(residuals: Array) -> tuple[Array, Array]:
         means, n_blocks = record.in_blocks(residuals), record.n_blocks
-        deviance, lag1 = deviances(means, n_blocks, floor_of_means, calibrations, record.n)
+        deviance, lag1 = deviances(
+            means, record.block_weights, n_blocks, floor_of_means, calibrations, record.n
+        )
         if record.edges is not None:
             within = np.empty(len(phi))
             likelihood.within_blocks(residuals, record.edges, phi, within)
@@ -151,4 +154,4 @@ def gain_between(
 
     (old, _), (new, lag1) = deviance_of(before), deviance_of(after)
     gain = (old - new) * record.noise_share[:, None]
-    return sandwich_gain(gain, before, after, record.roughness, record.n, floor), lag1
+    return gain_in_heavy_tails(gain, before, after, record.n, floor, record.is_weighted), lag1

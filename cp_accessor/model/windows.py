@@ -19,13 +19,19 @@ class Window:
     first_segment: int
     start: Array  # the index of its first value
     n: Array
+    is_uneven: Array  # whether the spread of its series' noise changes
 
     @classmethod
-    def of(cls, pieces: Pieces, series: Array, first_segment: int, n_segments: int) -> Window:
+    def of(
+        cls, pieces: Pieces, series: Array, first_segment: int, n_segments: int, is_uneven: Array
+    ) -> Window:
         """Take so many segments of some series."""
         edges = pieces.changes.edges(pieces.model.n)[series]
-        start, stop = edges[:, first_segment], edges[:, first_segment + n_segments]
-        return cls(pieces.take(series), first_segment, start, stop - start)
+        start, stop = (
+            edges[:, first_segment],
+            edges[:, min(first_segment + n_segments, edges.shape[1] - 1)],
+        )
+        return cls(pieces.take(series), first_segment, start, stop - start, is_uneven[series])
 
     @property
     def split(self) -> Array:
@@ -59,6 +65,7 @@ class Window:
             columns = np.concatenate([columns, self.cut(record.nuisance.drivers)])
         contrasts = np.pad(contrasts, ((0, 0), (0, 0), (0, len(columns) - contrasts.shape[2])))
         seasonal_terms = (1 - record.noise_share[: len(rows)]) * self.n
+        design = columns.swapaxes(0, 1)
         return size_laws(
-            rows, self.n, columns.swapaxes(0, 1), contrasts, calibration, seasonal_terms
+            rows, self.n, design, contrasts, calibration, seasonal_terms, self.is_uneven
         )

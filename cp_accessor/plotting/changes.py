@@ -26,6 +26,7 @@ _TITLES = {
     "step_and_trend": "step and trend: {step} after {date}, then {after}",
     "several": "several changes: the largest is {largest} after {date}",
     "unclear": "unclear: a step of {step} after {date}, or {after}",
+    "transition": "transition",
     "possible": "a possible change, which a slow swing could explain",
 }
 

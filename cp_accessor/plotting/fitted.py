@@ -14,6 +14,7 @@ from ..inference.plan import Plan
 from ..model.changes import Changes
 from ..model.estimates import Estimates
 from ..model.fit import Fit
+from ..model.limits import Limits
 from ..model.pieces import Pieces
 from ..model.segments import Constant, Linear, Seasonal, SegmentModel
 from ..notes import Notes
@@ -48,13 +49,13 @@ def _estimates(question: Question, batch: Batch, fit: Fit, fields: Fields) -> Es
         changes = question.changes(batch, search)[0] if fields["n_changes"] else Changes.none(1)
         return question.limited(question.estimates(batch, search, changes), Notes())
     if isinstance(question, Classify) and fields["significant"]:
-        return question.shapes(batch, fit.under(*question.calibrations))[1][0]
+        return next(question.fitted_shapes(batch, fit.under(*question.calibrations)))
     return _one_piece(question, batch, fit, Linear if isinstance(question, Trend) else Constant)
 
 
 def _one_piece(question: Question, batch: Batch, fit: Fit, kind: type[SegmentModel]) -> Estimates:
     pieces = Pieces.of(kind(fit.record.without_wild_values()), Changes.none(1))
-    return Estimates(batch, pieces, question.plan.confidence)
+    return Estimates(batch, pieces, question.plan.confidence, kind(fit.steadied))
 
 
 @np.errstate(all="ignore")
@@ -65,7 +66,10 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
         values = slab.values[:, 0].astype(float)
         return Picture(values, values * np.nan, None, None, np.empty((0, 3), int))
     prepared, log = prepare(slab, plan.recipe), plan.settings.log
-    batch, fit = prepared.batch, Fit.of(prepared.batch)
+    batch, fit = (
+        prepared.batch,
+        Fit.of(prepared.batch, transform=plan.settings.transform is not None),
+    )
     estimates, n = _estimates(question, batch, fit, fields), batch.n[0]
     forth, back = (np.log, np.exp) if log else (np.asarray, np.asarray)
     valid, curves = batch.positions_in_rows[0, :n], estimates.curves(log=log)
@@ -85,12 +89,19 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
         out[..., valid] = back(rows[..., :n])
         return out
 
-    band = None if reach is None else laid_out(np.array([fitted - reach, fitted + reach]))
+    band = None if reach is None else np.array([fitted - reach, fitted + reach])
+    if not isinstance(question, Trend):  # whose line stays straight
+        limits = Limits.of(shown[None], batch.inside, np.zeros(1))
+        fitted, band = limits.clip(fitted)[0], None if band is None else limits.clip(band)
     changes = estimates.pieces.changes
     splits = changes.splits[0, : changes.count[0]]
     marks = np.stack([valid[splits - 1], valid[splits], changes.is_jump[0, : len(splits)]], axis=1)
     return Picture(
-        laid_out(shown), laid_out(fitted), band, None if other is None else laid_out(other), marks
+        laid_out(shown),
+        laid_out(fitted),
+        None if band is None else laid_out(band),
+        None if other is None else laid_out(other),
+        marks,
     )
 
 

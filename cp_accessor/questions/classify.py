@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -17,10 +17,12 @@ from ..methods.base import Method
 from ..model.changes import Changes
 from ..model.estimates import Estimates
 from ..model.fit import Fit
+from ..model.kinds import KINDS, Search, SearchOptions
 from ..model.pieces import Pieces
-from ..model.pvalues import pvalue_of_change
-from ..model.segments import Linear
-from ..model.shapes import NONE, TREND, UNCLEAR, Shapes, name_shapes
+from ..model.pvalues import pvalue_of_bend, pvalue_of_change
+from ..model.segments import Linear, SegmentModel
+from ..model.shape_fits import fits_for_shapes
+from ..model.shapes import BEND, NONE, TRANSITION, TREND, UNCLEAR, Shapes, best_bend, name_shapes
 from ..notes import Notes
 from ..nulls import store
 from ..series.batch import Batch
@@ -32,6 +34,12 @@ from .base import Question, no_scan
 SHAPE = Field("shape", "kind of change", Kind.CODE, categories=SHAPES)
 PVALUE_ABRUPT = Field("pvalue_abrupt", "p-value of a jump, against the best gradual shape")
 TOTAL = Field("total", "rise of the fitted shape over the record", units="{data}")
+BEGAN = Field("began", "last valid label at the old level", Kind.LABEL)
+ENDED = Field("ended", "first valid label at the new level", Kind.LABEL)
+PVALUE_BEND = Field("pvalue_bend", "p-value of a change of slope, against a straight line")
+SLOPE_CHANGE = Field(
+    "slope_change", "change of slope at the best single bend", units="{data} {time}-1"
+)
 
 _SLOPES = ("slope_before", "slope_after")
 
@@ -49,7 +57,17 @@ class Classify(Question):
         """The fields of the result, in order."""
         verdict = shared.verdict_fields(self.plan.settings.correction is not None)
         tail = shared.N_OBS, shared.STATUS, shared.EVIDENCE_GRADE
-        return SHAPE, *verdict, PVALUE_ABRUPT, *self._of_change, *tail
+        of_bend = shared.with_bounds(SLOPE_CHANGE, self.plan.settings.ci is not None)
+        return (
+            SHAPE,
+            *verdict,
+            PVALUE_ABRUPT,
+            *self._of_change,
+            *tail,
+            PVALUE_BEND,
+            *of_bend,
+            shared.TRANSFORMED,
+        )
 
     @cached_property
     def computed(self) -> tuple[Field, ...]:
@@ -61,7 +79,13 @@ class Classify(Question):
         bounded = self.plan.settings.ci is not None
         sizes = shared.STEP, shared.SLOPE_BEFORE, shared.SLOPE_AFTER
         each = (field for size in sizes for field in shared.with_bounds(size, bounded))
-        return *shared.date_fields(bounded), *each, TOTAL
+        return (
+            *shared.date_fields(bounded),
+            *each,
+            *shared.with_bounds(TOTAL, bounded),
+            BEGAN,
+            ENDED,
+        )
 
     @property
     def calibrations(self) -> tuple[str, ...]:
@@ -73,84 +97,132 @@ class Classify(Question):
         """Simulate no null ahead: all the model's tables ship with the package."""
         return partial(store.adopt, {})
 
+    def start_fit(self, batch: Batch) -> Fit:
+        """Start the fit of tested series."""
+        return Fit.of(batch, self.calibrations, transform=self.plan.settings.transform is not None)
+
     def answer(self, slab: Slab, prepared: Prepared, notes: Notes) -> Fields:
         """Classify a batch; `conclude` takes back what does not survive a correction."""
         out, calibration = self.blanks(len(prepared.status)), self.plan.calibration
         if not (prepared.status == OK).any():
             return out
         batch = prepared.tested()
-        fit, tested = Fit.of(batch, self.calibrations), batch.result_rows
+        fit, tested = self.start_fit(batch), batch.result_rows
 
         # Has it changed at all?
         for name in fit.calibrations:
             out[f"pvalue_{name}"][tested] = pvalue_of_change(fit, name)
-        out["pvalue"][tested] = pvalue = out[f"pvalue_{calibration}"][tested]
+        out["pvalue"][tested] = out[f"pvalue_{calibration}"][tested]
         out["shape"][tested], out["pvalue_abrupt"][tested] = NONE, 1.0
-        if not len(changed := np.flatnonzero(pvalue <= self.plan.settings.alpha)):
-            return out
+        out["transformed"][tested] = fit.steadied.is_transformed
 
-        # If so, in what shape?
-        batch, fit = batch.select(changed), fit.take(changed)
-        shapes, each = self.shapes(batch, fit)
-        out["shape"][batch.result_rows] = shapes.codes
-        out["pvalue_abrupt"][batch.result_rows] = shapes.pvalue_abrupt
+        for series, shaped in fits_for_shapes(fit):
+            some, own = batch.select(series), fit.take(series)
 
-        # When, and by how much?
-        for estimates in each:
-            self._fill_in_main_change(out, estimates)
-        if len(straight := np.flatnonzero(np.isin(shapes.codes, [TREND, UNCLEAR]))):
-            self._fill_in_line(out, batch.select(straight), fit.take(straight))
+            # Has its slope changed?
+            out["pvalue_bend"][some.result_rows] = pvalue_of_bend(shaped)
+            bent = Pieces.of(Linear(own.record.without_wild_values()), best_bend(shaped))
+            _write(out, self._estimates(some, bent, Linear(shaped.steadied)), Estimates.of_bend)
+
+            # If it has changed, then in what shape, when, and by how much?
+            is_changed = out["pvalue"][some.result_rows] <= self.plan.settings.alpha
+            if len(changed := np.flatnonzero(is_changed)):
+                self._fill_in_shapes(
+                    out, some.select(changed), own.take(changed), shaped.take(changed)
+                )
         return out
 
-    def shapes(self, batch: Batch, fit: Fit) -> tuple[Shapes, list[Estimates]]:
-        """Name the shapes of changed series, and give the estimates of each group of them."""
-        shapes = name_shapes(fit, self.plan.settings.alpha)
-        return shapes, [
-            Estimates(batch.select(series), pieces, self.plan.confidence)
-            for series, pieces in shapes.groups
-        ]
+    def fitted_shapes(self, batch: Batch, fit: Fit) -> Iterator[Estimates]:
+        """Give the estimates of changed series, for each group whose shapes are alike."""
+        for series, shaped in fits_for_shapes(fit):
+            some = batch.select(series)
+            for group in self._shapes(some, fit.take(series), shaped).groups:
+                yield self._estimates(some.select(group.series), group.pieces, group.searched)
 
-    def _fill_in_main_change(self, out: Fields, estimates: Estimates) -> None:
-        """Write the total rise, and each series' largest jump, or without one its largest bend."""
-        pieces, changes, results = (
-            estimates.pieces,
-            estimates.pieces.changes,
-            estimates.batch.result_rows,
-        )
-        first, last = Changes.none(len(results)).ends(pieces.fitted, pieces.model.n)
-        out["total"][results] = estimates.as_sizes(last - first)[:, 0]
-        if not len(dated := np.flatnonzero(changes.count)):
-            return
-        has_jump = changes.is_jump.any(axis=1, keepdims=True)
-        sizes = np.where(changes.is_jump, np.abs(pieces.steps), pieces.sizes)
-        sizes = np.where(changes.is_change & (changes.is_jump == has_jump), sizes, -1)
-        # The first of a tie is taken, so that rounding does not decide.
-        main = (sizes >= sizes.max(axis=1, keepdims=True) * (1 - 1e-6)).argmax(axis=1)
-        flat = {name: np.zeros(sizes.shape) for name in out if name.startswith(_SLOPES)}
-        for name, values in (flat | estimates.of_changes()).items():
-            if name in out:
-                out[name][results[dated]] = values[dated, main[dated]]
+    def _shapes(self, batch: Batch, fit: Fit, shaped: Fit) -> Shapes:
+        def search_lines(series: Array) -> Search:
+            return KINDS["slope"](batch.select(series), SearchOptions(self.plan.calibration))
 
-    def _fill_in_line(self, out: Fields, batch: Batch, fit: Fit) -> None:
-        """Write the slope of a trend, or that of the line which rivals an unclear step."""
-        model = Linear(fit.record.without_wild_values())
-        line = Estimates(batch, Pieces.of(model, Changes.none(batch.size)), self.plan.confidence)
-        slope = line.of_segments()["slope"][:, 0]
-        out["total"][batch.result_rows] = slope * model.duration[:, 0]
-        by_suffix = {"": slope}
-        if line.confidence is not None:
-            half = line.half_widths_of_segments()["slope"][:, 0]
-            by_suffix |= {"_low": slope - half, "_high": slope + half}
-        for name, suffix in product(_SLOPES, by_suffix):
-            out[name + suffix][batch.result_rows] = by_suffix[suffix]
+        return name_shapes(fit, shaped, self.plan.settings.alpha, search_lines)
+
+    def _estimates(self, batch: Batch, pieces: Pieces, searched: SegmentModel) -> Estimates:
+        return Estimates(batch, pieces, self.plan.confidence, searched)
+
+    def _fill_in_shapes(self, out: Fields, batch: Batch, fit: Fit, shaped: Fit) -> None:
+        shapes = self._shapes(batch, fit, shaped)
+        out["shape"][batch.result_rows] = shapes.codes
+        out["pvalue_abrupt"][batch.result_rows] = shapes.pvalue_abrupt
+        for series, pieces, searched in shapes.groups:
+            estimates = self._estimates(batch.select(series), pieces, searched)
+            _write(out, estimates, Estimates.of_total)
+            _write(out, estimates, _DESCRIPTIONS.get(shapes.codes[series[0]], _of_main_change))
+        if len(unclear := np.flatnonzero(shapes.codes == UNCLEAR)):
+            model = Linear(fit.take(unclear).record.without_wild_values())
+            line = Pieces.of(model, Changes.none(len(unclear)))
+            rival = self._estimates(
+                batch.select(unclear), line, Linear(shaped.take(unclear).steadied)
+            )
+            _write(out, rival, Estimates.of_total)
+            _write(out, rival, _of_line)
 
     def conclude(self, parts: list[Fields], families: list[Array] | None = None) -> list[Fields]:
         """Grade the evidence, call every series that is not significant ``none``, and blank it."""
         blanks = {f.name: f.kind.dtype.type(f.kind.blank) for f in self._of_change if not f.derived}
+        blanks |= {"shape": NONE, "pvalue_abrupt": 1.0}
         concluded = graded(super().conclude(parts, families), self.plan.settings, families)
         if self.plan.settings.correction is None:
             return concluded
         for part in concluded:
             steady = (part["status"] == OK) & ~part["significant"]
-            part |= {k: np.where(steady, v, part[k]) for k, v in (blanks | {"shape": NONE}).items()}
+            part |= {name: np.where(steady, blank, part[name]) for name, blank in blanks.items()}
         return concluded
+
+
+def _write(out: Fields, estimates: Estimates, describe: Callable[[Estimates], Fields]) -> None:
+    """Put a description of some series into the result, as far as that has its fields."""
+    for name, values in describe(estimates).items():
+        if name in out:
+            out[name][estimates.batch.result_rows] = values
+
+
+def _flat(estimates: Estimates) -> Fields:
+    """Give the slopes of steady levels."""
+    names = (name + end for name, end in product(_SLOPES, ("", "_low", "_high")))
+    return dict.fromkeys(names, np.zeros(estimates.batch.size))
+
+
+def _of_line(estimates: Estimates) -> Fields:
+    """Give the slope of a trend, or that of the line which rivals an unclear step."""
+    slope = estimates.of_segments()["slope"][:, 0]
+    by_suffix = {"": slope}
+    if estimates.confidence is not None:
+        half = estimates.half_widths_of_segments()["slope"][:, 0]
+        by_suffix |= {"_low": slope - half, "_high": slope + half}
+    return {name + suffix: by_suffix[suffix] for name, suffix in product(_SLOPES, by_suffix)}
+
+
+def _of_main_change(estimates: Estimates) -> Fields:
+    """Describe each series' largest jump, or without one its largest bend."""
+    pieces, changes = estimates.pieces, estimates.pieces.changes
+    has_jump = changes.is_jump.any(axis=1, keepdims=True)
+    sizes = np.where(changes.is_jump, np.abs(pieces.steps), pieces.sizes)
+    sizes = np.where(changes.is_change & (changes.is_jump == has_jump), sizes, -1)
+    # The first of a tie is taken, so that rounding does not decide.
+    main = (sizes >= sizes.max(axis=1, keepdims=True) * (1 - 1e-6)).argmax(axis=1)
+    each = {name: v[np.arange(len(main)), main] for name, v in estimates.of_changes().items()}
+    if not pieces.model.has_slopes and changes.count.max() == 1:
+        each |= {"began": each["last_before"], "ended": each["first_after"]}
+    return _flat(estimates) | each
+
+
+def _of_bend(estimates: Estimates) -> Fields:
+    """Describe a bend. Its date is finer than that which `slope_change` had, so that follows."""
+    return _of_main_change(estimates) | estimates.of_bend()
+
+
+def _of_transition(estimates: Estimates) -> Fields:
+    return _flat(estimates) | estimates.of_transition()
+
+
+#: The other shapes are described by their main change.
+_DESCRIPTIONS = {TREND: _of_line, BEND: _of_bend, TRANSITION: _of_transition}

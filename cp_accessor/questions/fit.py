@@ -15,10 +15,10 @@ from ..inference.plan import Layout
 from ..inference.settings import Settings
 from ..model.changes import Changes
 from ..model.estimates import Estimates, curves_in_units, seasonal_part
-from ..model.fit import Fit
 from ..model.kinds import KINDS
 from ..model.pieces import Pieces
 from ..model.pvalues import pvalue_of_change
+from ..model.record import Record
 from ..model.segments import Constant
 from ..notes import Notes
 from ..series.batch import Batch
@@ -64,6 +64,7 @@ class FittedValues(Partition):
             Field("seasonal", "seasonal part of the fit", units=relative),
             Field("residual", "value less its fit", units=relative),
             Field("adjusted", "value without the later jumps", units="{data}"),
+            Field("outlier", "whether the model set the value aside", Kind.FLAG),
         )
         layout = self.plan.layout
         shape = (layout.members, layout.length) if layout.members > 1 else (layout.length,)
@@ -140,13 +141,15 @@ class _OfShape(_OfOtherQuestion):
 
     def _fill_in_fit(self, out: Fields, withdrawn: Fields, slab: Slab, prepared: Prepared) -> None:
         classify, batch = Classify(self.plan), prepared.tested()
-        fit = Fit.of(batch, classify.calibrations)
+        fit = classify.start_fit(batch)
         level = Constant(fit.record.without_wild_values())
-        steady = Estimates(batch, Pieces.of(level, Changes.none(batch.size)))
+        steady = Estimates(
+            batch, Pieces.of(level, Changes.none(batch.size)), searched=Constant(fit.steadied)
+        )
         self.fill(out, steady)
         pvalue = pvalue_of_change(fit)
         if len(changed := np.flatnonzero(pvalue <= self.plan.settings.alpha)):
-            for estimates in classify.shapes(batch.select(changed), fit.take(changed))[1]:
+            for estimates in classify.fitted_shapes(batch.select(changed), fit.take(changed)):
                 self.fill(out, estimates)
         if withdrawn:
             self.fill(withdrawn, steady)
@@ -160,9 +163,10 @@ class _OfTrend(_OfOtherQuestion):
         batch = prepared.tested()
         line = batch.in_rows(Trend(self.plan).fitted(slab, prepared)[:, batch.result_rows])
         line = np.where(batch.inside, (line - batch.offset[:, None]) / batch.unit, 0)
-        observed, record = batch.observed_rows(), Fit.of(batch).record
+        observed, record = batch.observed_rows(), Record.of(batch)
         residuals = observed - line - (record.values - record.without_wild_values().values)
         nuisance = record.nuisance
         design = np.zeros(observed.shape) if nuisance is None else nuisance.fit(residuals)
         parts = observed, line + design, seasonal_part(nuisance, design)
-        self.scatter(out, batch, curves_in_units(batch, *parts, 0.0, log=self.plan.settings.log))
+        curves = curves_in_units(batch, *parts, 0.0, log=self.plan.settings.log)
+        self.scatter(out, batch, curves | {"outlier": record.is_outlier})

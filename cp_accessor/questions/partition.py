@@ -19,7 +19,7 @@ from ..inference.settings import Settings
 from ..methods.base import SHORTEST, Method, Needs, Options
 from ..model.changes import Changes
 from ..model.estimates import Estimates
-from ..model.kinds import KINDS, Search
+from ..model.kinds import KINDS, Search, SearchOptions
 from ..model.noise import highest_phi, lag_sums
 from ..model.path import most_changes
 from ..model.pieces import Pieces
@@ -276,9 +276,12 @@ class Partition(Question):
 
     def search(self, batch: Batch) -> Search:
         """Lay out the search for this kind of change."""
-        min_size = self.plan.options.get("min_size")
-        search = KINDS[self.kind](batch, self.plan.calibration, min_size)
-        if min_size is None and "n_changes" in self.plan.options and self.kind != "season":
+        min_size, is_exact = self.plan.options.get("min_size"), "n_changes" in self.plan.options
+        # A given number of changes is that of plain least squares.
+        transform = self.plan.settings.transform is not None and not is_exact
+        options = SearchOptions(self.plan.calibration, min_size, transform, weight=not is_exact)
+        search = KINDS[self.kind](batch, options)
+        if min_size is None and is_exact and self.kind != "season":
             return replace(search, model=replace(search.model, min_size=search.model.terms + 1))
         return search
 
@@ -291,19 +294,16 @@ class Partition(Question):
 
     def estimates(self, batch: Batch, search: Search, changes: Changes) -> Estimates:
         """Fit the pieces, and leave out the changes below the floor."""
-        model = search.described or search.model
         if "n_changes" in self.plan.options:
-            pieces = Pieces.of(model, changes)
+            pieces = Pieces.of(search.described, changes)
         else:
-            model = replace(model, record=model.record.without_wild_values())
-            unit = batch.unit.reshape(model.channels, -1).mean(axis=0)
-            pieces = Pieces.of(model, changes).above_floor(
+            unit = batch.unit.reshape(search.described.channels, -1).mean(axis=0)
+            pieces = search.pieces(changes).above_floor(
                 None if self.min_step is None else self.min_step / unit,
                 of_level=self.kind != "spread",
                 of_spread=self.kind in ("spread", "distribution"),
             )
-        searched = None if search.described is None else Pieces(search.model, pieces.changes)
-        return Estimates(batch, pieces, self.plan.confidence, searched)
+        return Estimates(batch, pieces, self.plan.confidence, search.model)
 
     def limited(self, estimates: Estimates, notes: Notes) -> Estimates:
         """Fit the ``most`` strongest changes alone."""

@@ -15,13 +15,13 @@ from ..inference.settings import Settings
 from ..methods.base import Scan
 from ..methods.joint_step import covariates_trend
 from ..model.changes import Changes
-from ..model.dates import asymptotic_interval
 from ..model.estimates import Estimates
 from ..model.fit import Fit
 from ..model.pieces import Pieces
+from ..model.record import Record
 from ..model.segments import Constant
 from ..notes import Notes
-from ..series.batch import Batch, Levels
+from ..series.batch import Batch
 from ..series.prepare import Prepared
 from ..series.slab import Slab
 from ..status import OK, SINGULAR
@@ -91,7 +91,8 @@ class Test(ByMethod):
         undefined = np.isnan(scan.statistic + (0 if scan.pvalue is None else scan.pvalue))
         status = np.where((status == OK) & undefined, SINGULAR, status)
         postpones = slab.may_postpone and not self.plan.runs_users_code
-        fit, postponed = Fit.of(batch), notes.postponed if postpones else None
+        fit = Fit.of(batch, transform=settings.transform is not None)
+        postponed = notes.postponed if postpones else None
         verdict = self.judge(batch, fit, scan, status == OK, postponed)
         self.check_covariates(batch, notes)
         if not slab.postponed:
@@ -114,31 +115,36 @@ class Test(ByMethod):
             found = {name: v.reshape(batch.members, -1).mean(axis=0) for name, v in found.items()}
         found |= {"last_before": split - 1, "first_after": split, "status": status}
         if settings.ci is not None:
-            first, last = _interval(batch, scan, levels, settings.ci)
-            found |= {"ci_start": first - 1, "ci_end": last - 1}
-            ends, series = np.full((2, batch.groups), np.nan), np.flatnonzero(status == OK)
-            if len(series):
-                tested = batch.select(series), fit.take(batch.series_of(series)), split[series]
-                each = self.estimates(*tested).of_changes()
-                ends[:, series] = [(each[end] - each["step"])[:, 0] for end in _ENDS_OF_STEP]
-            found |= dict(zip(_ENDS_OF_STEP, found["step"] + ends, strict=True))
+            found |= self._intervals(batch, fit, scan, split, found["step"], status == OK)
         judged = {name: getattr(verdict, name) for name in ("statistic", "pvalue", "calibration")}
         return found | judged | dict(verdict.findings)
 
-    def estimates(self, batch: Batch, fit: Fit, split: Array) -> Estimates:
-        """Fit two levels to tested series, at the given splits."""
+    def estimates(
+        self, batch: Batch, fit: Fit, split: Array, signal: Array | None = None
+    ) -> Estimates:
+        """Fit two levels to tested series, at the given splits.
+
+        ``signal`` holds the rows whose mean the method found to change, if those are not the series.
+        """
         pieces = Pieces.of(Constant(fit.record, channels=batch.members), Changes.one_at(split))
-        return Estimates(batch, pieces, self.plan.confidence)
+        searched = Constant(fit.steadied, channels=batch.members)
+        if signal is not None:
+            searched = Constant(Record.of(Batch.of_rows(signal, batch.n[: batch.groups])))
+            searched = Constant(Record.of_rows(signal, n), channels=len(signal) // batch.groups)
+        return Estimates(batch, pieces, self.plan.confidence, searched)
 
-
-def _interval(batch: Batch, scan: Scan, levels: Levels, level: float) -> tuple[Array, Array]:
-    """Bound the split, from the series whose mean changes most clearly there."""
-    n, split = batch.n[: batch.groups], levels.split[: batch.groups]
-    if scan.signal is not None:
-        batch = Batch.of_rows(scan.signal, n)
-        levels = batch.levels_at(split)
-    # The theory is that of the least-squares date. Another method's date widens the interval.
-    fitted = batch.levels if batch.members == 1 and scan.split is not None else levels
-    first, last = asymptotic_interval(fitted, batch.n, level)
-    first, last = first.reshape(-1, len(n)).max(axis=0), last.reshape(-1, len(n)).min(axis=0)
-    return np.minimum(first, split), np.maximum(last, split)
+    def _intervals(
+        self, batch: Batch, fit: Fit, scan: Scan, split: Array, step: Array, tested: Array
+    ) -> Fields:
+        """Bound the date and the step, as `segment` does for a change at the same date."""
+        found = self.blanks(batch.groups)
+        found = {name: found[name] for name in ("ci_start", "ci_end", *_ENDS_OF_STEP)}
+        if not len(series := np.flatnonzero(tested)):
+            return found
+        signal = None if scan.signal is None else scan.signal[series]
+        own = batch.select(series), fit.take(batch.series_of(series)), split[series], signal
+        bounds = self.estimates(*own).bounds()
+        found["ci_start"][series], found["ci_end"][series] = bounds.splits[..., 0] - 1
+        for name, end in zip(_ENDS_OF_STEP, bounds.sizes[:, :, 0, 0], strict=True):
+            found[name][series] = step[series] + end
+        return found

@@ -154,11 +154,12 @@ def _aligned(fits: tuple[Curves, ...]) -> pd.DataFrame:
     question, frames = fits[0].question, []
     concluded = iter(question.conclude([batch for fit in fits for batch in fit.batches]))
     names = [field.name for field in question.fields if field.shape]
-    whole = [field.name for field in question.fields if field.kind is Kind.WHOLE]
+    of_kind = {Kind.WHOLE: "Int64", Kind.FLAG: "bool"}
+    dtypes = {f.name: of_kind[f.kind] for f in question.fields if f.kind in of_kind}
     for fit in fits:
         batches = zip(fit.groups, concluded, strict=False)
         curves = [(groups, {name: fields[name] for name in names}) for groups, fields in batches]
-        frames.append(fit.placing.frame(curves, whole))
+        frames.append(fit.placing.frame(curves, dtypes))
     return frames[0] if len(frames) == 1 else pd.concat(frames)
 
 

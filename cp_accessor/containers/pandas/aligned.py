@@ -35,9 +35,9 @@ class Placing:
         return cls(panel.row_labels, panel.value_names, group, position)
 
     def frame(
-        self, batches: list[tuple[Array, dict[str, Array]]], whole: list[str]
+        self, batches: list[tuple[Array, dict[str, Array]]], dtypes: dict[str, str]
     ) -> pd.DataFrame:
-        """Give a column for each field, or for each field and series. Some fields are whole.
+        """Give a column for each field, or for each field and series. ``dtypes`` has those of the fields that are not floats.
 
         Each batch has the numbers of some groups, in order, and their curves by field.
         """
@@ -52,7 +52,7 @@ class Placing:
         parts = {}
         for name, values in cells.items():
             part = pd.DataFrame(values, columns=self.names, copy=False)
-            parts[name] = part.astype("Int64") if name in whole else part
+            parts[name] = part.astype(dtypes.get(name, float))
         frame = pd.concat(parts, axis=1).set_axis(self.index)
         return frame.droplevel(1, axis=1) if self.names is None else frame
 
