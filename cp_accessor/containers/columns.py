@@ -14,8 +14,10 @@ from .._typing import Array
 from ..errors import unknown
 from ..notes import Notes, warn
 
-_YEAR_NAME = re.compile(r"(?i)((water|calendar)[ _]?)?(years?|yr|yyyy)|jahr|ann[ée]e|año|jaar")
-_YEARS = 1000, 2500
+#: The names of a column of years, in lower case.
+YEAR_NAME = r"((water|calendar)[ _]?)?(years?|yr|yyyy)|jahr|ann[ée]e|a[ñn]o|anno|jaar|år|rok"
+#: The range in which a number may be a year.
+YEARS = 1000, 2500
 _MOST_COLUMNS = 100  # a wider table is looked through for years by its first ones only
 
 
@@ -109,9 +111,9 @@ def mention_years(frame: pd.DataFrame, chosen: Array, call: str) -> None:
     # numpy picks the columns, because pandas 2 cannot pick big-endian ones.
     head = frame.iloc[:1].to_numpy()[:, chosen]
     first = pd.to_numeric(head.ravel(), errors="coerce").real.astype(float)
-    starts_as_year = (_YEARS[0] <= first) & (first <= _YEARS[1]) & (np.floor(first) == first)
+    starts_as_year = (YEARS[0] <= first) & (first <= YEARS[1]) & (np.floor(first) == first)
     for i, name in enumerate(frame.columns[chosen]):
-        is_named = isinstance(name, str) and _YEAR_NAME.fullmatch(name.strip())
+        is_named = isinstance(name, str) and re.fullmatch(YEAR_NAME, name.strip().lower())
         if is_named or (len(frame) and starts_as_year[i] and _is_span(frame.iloc[:, chosen[i]])):
             Notes.once(
                 call,

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from .tables.lines import Lines
+from .lines import Lines
 from .tables.numbers import AmbiguousMarkError
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..notes import warn
 from .formats.noaa import has_layout, is_inventory
-from .tables.lines import PACKED
+from .lines import PACKED
 
 GRIDS = ("netCDF", "zarr", "GRIB", "GeoTIFF")
 

@@ -15,14 +15,15 @@ from .formats import access, noaa
 from .formats.records import FLAGGED, PRESUMED, Layout, Marked
 from .joining.identity import MEMBER, by_member
 from .joining.tables import KEYS, UNITS, check_tables, join_tables, keys_of, refuse_unnamed_keys
+from .lines import Lines, text_lines
 from .options import Combining, Options
 from .patterns import CODE
 from .resampling.tables import resample_table
 from .selection import select_rows
 from .tables.limits import Limits
-from .tables.lines import Lines, sheet_lines, text_lines
 from .tables.names import as_asked, is_place
 from .tables.parsing import read_table
+from .tables.sheets import sheet_lines
 
 
 @dataclass

@@ -14,8 +14,8 @@ import pandas as pd
 
 from ..._typing import Array
 from ...containers.time.dates import from_parts
+from ..lines import Lines
 from ..options import Options
-from ..tables.lines import Lines
 
 #: Among ``na_values``, these stand for the values that failed a quality check, and for the zeros
 #: that the agency put where nothing was reported.

@@ -16,9 +16,9 @@ from pandas.api.types import infer_dtype
 
 from ..._typing import Array
 from ...notes import warn
+from ..lines import Lines
 from .cells import COMMENT, DATUM, WORD, is_filler, kind, split, uncommented
 from .layout import Layout
-from .lines import Lines
 from .rows import RowForm
 
 _COMMENT_STARTS = np.frombuffer(b"#%!/*'", np.uint8)
@@ -74,14 +74,11 @@ def _odd_lines(lines: Lines, layout: Layout) -> Array:
 def _starts_anew(lines: Lines, layout: Layout, gap: int) -> bool:
     """Tell whether the rows after some lines of text are another table."""
     form = layout.form
-    first = form.cells(lines[layout.first])
-    rows = (
-        next((form.cells(lines[n]) for n in numbers if form.is_row(lines[n])), None)
-        for numbers in (range(gap, layout.first - 1, -1)[:200], range(gap, layout.stop)[:200])
-    )
-    before, after = rows
-    if before is None or after is None:
+    above = form.first_row(lines, range(gap, layout.first - 1, -1)[:200])
+    below = form.first_row(lines, range(gap, layout.stop)[:200])
+    if above is None or below is None:
         return False
+    first, before, after = (form.cells(lines[n]) for n in (layout.first, above, below))
     line = lines[gap]
     cells = split(uncommented(line), form.separator)
     if not COMMENT.match(line) and len(cells) > 1 and all(kind(cell) == WORD for cell in cells):
@@ -108,7 +105,7 @@ def _mended(lines: Lines, layout: Layout) -> Iterator[tuple[int, int, list[str] 
                 )
             yield number, done, (cells + [""] * form.width)[: form.width]
         elif not is_filler(line) and _starts_anew(lines, layout, number):
-            after = next((n for n in range(number, stop) if form.is_row(lines[n])), stop)
+            after = form.first_row(lines, range(number, stop)) or stop
             names = next(n for n in range(after - 1, -1, -1) if not is_filler(lines[n]))
             warn(
                 f"{lines.name} holds another table from line {after + 1}; only the first was "
@@ -121,10 +118,9 @@ def _mended(lines: Lines, layout: Layout) -> Iterator[tuple[int, int, list[str] 
             skipped += [] if known or line in layout.remarks else [number]
             yield number, done, None
     if skipped:
-        more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
         warn(
-            f"{lines.name}: the text on line {skipped[0] + 1} "
-            f"({lines[skipped[0]].strip()[:30]!r}){more} stands between the rows and was left out."
+            f"{lines.name}: the text on {lines.cite(skipped)} stands between the rows and was "
+            "left out."
         )
 
 

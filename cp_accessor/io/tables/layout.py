@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...notes import warn
+from ..lines import Lines
 from ..options import Options
 from .cells import COMMENT, DATUM, SECTION, WORD, is_filler, kind, split, uncommented
 from .header import Heading, is_heading
-from .lines import Lines
 from .names import names_time, time_labels
 from .rows import RowForm, find_form, find_separator
 
@@ -98,16 +98,15 @@ def _past_small_tables(lines: Lines, form: RowForm, first: int, stop: int) -> in
     return values[0] if 0 < above <= min(_SMALL, len(values) // 3) else first
 
 
-def _is_year_range(lines: Lines, form: RowForm, first: int, stop: int) -> bool:
-    """Tell the first and last year, on top of a table, from a row of a year and one value."""
+def _past_year_range(lines: Lines, form: RowForm, first: int, stop: int) -> int:
+    """Pass a line that gives the table's first and last year, unless it is a year and a value."""
     if stop - first < 3 or not _YEAR_RANGE.fullmatch(lines[first]):
-        return False
-    second = next(lines[n] for n in range(first + 1, stop) if form.is_row(lines[n]))
-    ends = [form.cells(line)[0] for line in (second, lines[stop - 1])]
+        return first
+    second = form.first_row(lines, range(first + 1, stop)) or first
+    ends = [form.cells(lines[number])[0] for number in (second, stop - 1)]
     years = re.findall(r"\d{4}", lines[first])
-    return years == ends or (
-        len(form.valued) > 11 and (years[0] == ends[0] or form.separator == " ")
-    )
+    of_months = len(form.valued) > 11 and (years[0] == ends[0] or form.separator == " ")
+    return second if years == ends or of_months else first
 
 
 def _looks_like_data(line: str, form: RowForm) -> bool:
@@ -131,10 +130,9 @@ def _is_other_row(line: str, form: RowForm) -> bool:
 def _tell_left_out(lines: Lines, form: RowForm, numbers: Iterable[int], least: int = 1) -> None:
     found = [number for number in numbers if _looks_like_data(lines[number], form)]
     if len(found) >= least:
-        more = f" and {len(found) - 1} more like it" if len(found) > 1 else ""
         warn(
-            f"{lines.name}: line {found[0] + 1} ({lines[found[0]].strip()[:30]!r}){more} holds "
-            "numbers but is no row of the table, and was left out."
+            f"{lines.name}: the text on {lines.cite(found)} holds numbers but is no row of the "
+            "table, and was left out."
         )
 
 
@@ -173,9 +171,10 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     if form is None or first is None:
         raise no_table
     stop = (_edge(lines, form, range(len(lines) - 1, first - 1, -1), paired=False) or first) + 1
-    first, top = first if start else _past_small_tables(lines, form, first, stop), first
-    if _is_year_range(lines, form, first, stop):
-        first = next(n for n in range(first + 1, stop) if form.is_row(lines[n]))
+    top = first
+    if not start:
+        first = _past_small_tables(lines, form, first, stop)
+    first = _past_year_range(lines, form, first, stop)
     if form.width > _WIDEST or (form.width > 1000 and stop - first < 2):
         raise ValueError(
             f"{lines.name} has rows of {form.width:,} cells. A text table needs a line for each "
@@ -192,7 +191,7 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     names, header = _names(lines, heading, first, options.header)
     if header is not None and header < first:  # a row that a remark parts from the others
         early = (n for n in range(header + 1, first) if not _YEAR_RANGE.fullmatch(lines[n]))
-        first = next((n for n in early if form.dated and form.is_row(lines[n])), first)
+        first = (form.first_row(lines, early) if form.dated else None) or first
     elif header == first:
         del sample[first]
         first += 1
@@ -203,9 +202,7 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     _tell_left_out(lines, form, range(stop, len(lines))[:200])
     if header is not None:
         _tell_left_out(lines, form, range(header + 1, first))
-    outside = (
-        lines[n] for n in (*range(first)[:2000], *range(stop, len(lines))[:200]) if n != header
-    )
-    remarks = [line for line in outside if not _is_other_row(line, form)]
+    outside = (*range(first)[:2000], *range(stop, len(lines))[:200])
+    remarks = [lines[n] for n in outside if n != header and not _is_other_row(lines[n], form)]
     names = (names + [""] * form.width)[: form.width]
     return Layout(form, names, header, first, stop, sample, remarks)

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from ...notes import warn
+from ..lines import cite_cell
 from ..options import Options
 
 #: The marks of a limit, and on which side of it the value lies.
@@ -58,7 +59,7 @@ class Limits:
             owners = [n for n in _named_after(str(name), series) or series if n in wanted]
             if marks.empty or not owners:
                 continue
-            place = f"{marks.iloc[0]!r} (line {marks.index[0]}, column {name!r})"
+            place = cite_cell(marks.iloc[0], marks.index[0], name)
             if not options.censor:
                 self.unheeded = self.unheeded or place
                 continue

@@ -9,13 +9,14 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+from ...containers.columns import YEAR_NAME
 from ...containers.time.dates import month_number
 
 #: The names of a time and of its parts, as `plain` gives them.
 TIME_NAMES = {
     "date": r"(.* )?(date|time|datetime|timestamp|datum|zeit|fecha)|period|week|quarter|data"
     r"|y{4} ?mm( ?dd)?( ?hh)?( ?mm)?",
-    "year": r"years?|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar|år|rok|(water|calendar) ?year",
+    "year": f"{YEAR_NAME}|yy",
     "month": r"month|mon|mnth|mth|mo|mm|mn|monat|mois|m[eê]s|mese|maand|seas|season",
     "day": r"day|dd|dy|da|tag|jour|d[ií]a|giorno|dag|daily",
     "hour": r"hour|hr|hh|hh ?mm|stunde|heure|hora|uur|uhrzeit|hora .*|time( .*)?",

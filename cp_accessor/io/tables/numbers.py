@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...notes import warn
+from ..lines import and_more, cite_cell
 from .cells import MARK, MISSING, shape, without_note
 from .codes import Codes
 from .limits import MARKS, SIDES, UNSTATED
@@ -52,10 +53,6 @@ def holds_numbers(cells: Iterable[str]) -> bool:
     return 2 * sum(votes) > len(votes) or not votes
 
 
-def _place(cell: str, line: int, name: str) -> str:
-    return f"{cell[:40]!r} (line {line}, column {name!r})"
-
-
 class AmbiguousMarkError(ValueError):
     """Every number reads both with a decimal point and with a decimal comma."""
 
@@ -71,7 +68,7 @@ def decimal_mark(columns: Cells, separator: str, remarks: Iterable[str] = ()) ->
         for mark, other in (".,", ",."):
             marked = {text: line for text, line in numbers.items() if mark in text}
             for text, line in marked.items():
-                place = _place(cells[line], line, name)
+                place = cite_cell(cells[line], line, name)
                 if not _GROUPED[mark].fullmatch(text):
                     proof.setdefault(mark if text.count(mark) == 1 else "", place)
                 elif text.count(mark) > 1:
@@ -155,7 +152,7 @@ def to_numbers(
     read, noted = [], []
 
     def place(i: int) -> str:
-        return _place(spellings[i], column.index[left][np.argmax(places == i)], str(column.name))
+        return cite_cell(spellings[i], column.index[left][np.argmax(places == i)], str(column.name))
 
     for i, cell in enumerate(spellings):
         value = np.nan if MISSING.fullmatch(cell) else _value(cell, mark)
@@ -172,7 +169,7 @@ def to_numbers(
             raise _refusal(cell, place(i), mark)
         read.append(value)
     if noted:
-        more = f" and {len(noted) - 1} more" * (len(noted) > 1)
+        more = and_more(len(noted) - 1)
         warn(f"The note after the value was left out of {place(noted[0])}{more}.")
     values[left] = np.array(read, float)[places]
     whole = len(values) and (np.abs(values) < 2**53).all() and (values % 1 == 0).all()

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...containers.columns import locate
+from ...containers.columns import YEARS, locate
 from ...errors import require
 from ...notes import warn
 from .. import patterns
+from ..lines import Lines
 from ..options import Options
 from . import names as naming
 from .body import read_body
@@ -23,7 +24,6 @@ from .cells import MISSING, uncommented
 from .codes import Codes
 from .layout import find_layout
 from .limits import Limits
-from .lines import Lines
 from .numbers import AmbiguousMarkError, decimal_mark, holds_numbers, is_number, to_numbers
 from .reshape import stack_months, years_to_rows
 from .times import find_time, is_numeric, is_real_time, set_time, some_cells
@@ -130,7 +130,7 @@ def _parquet(path: Path, options: Options, limits: Limits) -> tuple[pd.DataFrame
     require("pyarrow", "files")
     frame = pd.read_parquet(path)
     numbered = frame.index.names == [None] and frame.index.dtype.kind == "i"
-    years = numbered and len(frame) and 1000 <= frame.index.min() <= frame.index.max() <= 2500
+    years = numbered and len(frame) and frame.index.to_series().between(*YEARS).all()
     frame = frame.rename_axis("year") if years and "year" not in frame else frame
     frame = frame.reset_index(drop=numbered and frame.index.name is None)
     frame = frame.set_axis(

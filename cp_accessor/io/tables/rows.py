@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 from bisect import bisect
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ..lines import Lines
 from .cells import BLANK, COMMENT, DATED, DATUM, WORD, is_filler, kind, split, without_note, words
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # by precedence: a comma or a space may lie inside a cell
@@ -86,6 +88,10 @@ class RowForm:
         if written == self.width and self.dated and self.separator != " ":
             return bool(DATED.match(cells[self.anchor])) or not seen[WORD]
         return seen[WORD] < seen[DATUM] + (written == self.width)
+
+    def first_row(self, lines: Lines, numbers: Iterable[int]) -> int | None:
+        """Give the first of some lines that holds data."""
+        return next((number for number in numbers if self.is_row(lines[number])), None)
 
 
 def _commonest_width(rows: list[list[str]]) -> int:

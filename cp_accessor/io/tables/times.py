@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ...containers.columns import locate
+from ...containers.columns import YEARS, locate
 from ...containers.time import dates
 from ...containers.time.axis import is_date_like, readable
 from ...notes import warn
 from .. import patterns
+from ..lines import cite_cell
 from ..options import Options
 from .cells import DATED, DATUM, kind
 from .names import is_named, is_unnamed, plain
@@ -109,12 +110,12 @@ def _is_axis(column: pd.Series[Any]) -> bool:
         return True
     times, counts = np.unique(_known(column), return_counts=True)
     even = np.median(counts) >= 0.8 * counts.max() and _steps_evenly(pd.Series(times))
-    return even or _within(column, 1000, 2500) or _holds_dates(column)
+    return even or _within(column, *YEARS) or _holds_dates(column)
 
 
 def _holds_years(column: pd.Series[Any]) -> bool:
     values = _known(column)
-    inside = len(values) and values.min() >= 1000 and values.max() <= 2500
+    inside = len(values) and YEARS[0] <= values.min() and values.max() <= YEARS[1]
     rising = is_unnamed(str(column.name)) and column.is_monotonic_increasing
     return bool(inside and (rising or _steps_evenly(column)))
 
@@ -255,7 +256,7 @@ def _candidates(frame: pd.DataFrame, free: list[str]) -> Iterator[tuple[str, str
     yield from each("year", years, is_numeric)
     yield from each("date", named("dated") + years, _holds_dates)
     unnamed = list(filter(is_unnamed, numbers[:1]))
-    yield from each("year", unnamed, _varies, _holds_years, lambda c: _within(c, 1000, 2500))
+    yield from each("year", unnamed, _varies, _holds_years, lambda c: _within(c, *YEARS))
     times = [n for n in named("date") if plain(n) != "data" and not _holds_clocks(frame[n])]
     yield from each("date", times, is_numeric)
     yield from each("date", [name for name in free if name not in numbers], _holds_dates)
@@ -349,7 +350,7 @@ def read_labels(column: pd.Series[Any], dayfirst: bool | None) -> pd.Index:
         return dates.read_text(labels, dayfirst)
     except (dates.AmbiguousDatesError, dates.UnreadableDateError) as error:
         line = column.index[column.str.strip() == error.example][0]
-        place = f"{error.example[:40]!r} (line {line}, column {column.name!r})"
+        place = cite_cell(error.example, line, column.name)
         if isinstance(error, dates.AmbiguousDatesError):
             raise ValueError(
                 f"The date {place} is ambiguous. Give dayfirst=True or dayfirst=False."
@@ -434,7 +435,7 @@ def is_real_time(column: pd.Series[Any]) -> bool:
     named = is_named(name, "date") or is_named(name, "year")
     if not is_numeric(column):
         return _holds_dates(column)
-    return named or (is_unnamed(name) and column.min() >= 1000)
+    return named or (is_unnamed(name) and column.min() >= YEARS[0])
 
 
 def set_time(frame: pd.DataFrame, roles: Roles, options: Options) -> pd.DataFrame:

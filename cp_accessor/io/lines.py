@@ -1,4 +1,4 @@
-"""Turn a text file or a sheet of a workbook into numbered lines of UTF-8."""
+"""Turn a text file into numbered lines of UTF-8, and word the places that messages point to."""
 
 from __future__ import annotations
 
@@ -7,20 +7,17 @@ import codecs
 import gzip
 import lzma
 import re
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from ...errors import require, unknown
-from ...notes import warn
-from .cells import DATED, DATUM, kind
+from ..errors import require
+from ..notes import warn
 
 PACKED = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 #: A row whose quotes all open at the start of a cell and close at its end.
 _QUOTED_ROW = re.compile(rb"""(?:[^"\n]++|(?<![^,;\t| ])"(?:[^"]++|"")*+"(?![^,;\t|\n]))*+(?=\n)""")
-_ABOUT = re.compile(r"index|(table of )?contents?|notes?|read ?me|about|info\w*|meta ?data", re.I)
-_FEWEST = 5  # rows of numbers, and dates, in a sheet of data
 _LONGEST_CELL = 30  # lines
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,6 +46,21 @@ class Lines:
     def between(self, first: int, stop: int) -> bytes:
         """Give a run of lines as they are stored."""
         return self.data[self.starts[first] : self.starts[stop]]
+
+    def cite(self, numbers: Sequence[int]) -> str:
+        """Show the first of some lines in a message, numbered from 1, and count the others."""
+        first = numbers[0]
+        return f"line {first + 1} ({self[first].strip()[:30]!r}){and_more(len(numbers) - 1)}"
+
+
+def cite_cell(cell: str, line: Hashable, column: Hashable) -> str:
+    """Show a cell in a message, with its place. The line counts from 1."""
+    return f"{cell[:40]!r} (line {line}, column {column!r})"
+
+
+def and_more(count: int) -> str:
+    """Count the cases that a message does not show."""
+    return f" and {count} more" if count > 0 else ""
 
 
 def _guess_code_page(raw: bytes, name: str) -> str:
@@ -115,31 +127,3 @@ def text_lines(path: Path, encoding: str | None) -> Lines:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return _one_line_a_row(Lines(data.replace(b"\0", b""), path.name))
-
-
-def _holds_series(name: str, cells: pd.DataFrame) -> bool:
-    """Tell a sheet of data from a list of contents, by its name and by a run of different dates."""
-    corner = cells.iloc[:2000, :50].map(str)
-    dates = corner.where(corner.map(lambda cell: bool(DATED.match(cell)) and kind(cell) == DATUM))
-    most = max(dates.nunique().max(), dates.iloc[:50].nunique(axis=1).max())
-    return most >= _FEWEST and not _ABOUT.fullmatch(name.strip())
-
-
-def sheet_lines(path: Path, sheet: str | None) -> Lines:
-    """Read one sheet of a workbook as CSV: the named one, or the first that holds series."""
-    require("openpyxl", "files")
-    with path.open("rb") as file, pd.ExcelFile(file, engine="openpyxl") as book:
-        sheets, found = list(map(str, book.sheet_names)), {}
-        if sheet is not None and sheet not in sheets:
-            raise ValueError(unknown("sheet", sheet, sheets))
-        for name in sheets if sheet is None else [sheet]:
-            cells = pd.read_excel(book, name, header=None, dtype=object, na_filter=False).fillna("")
-            text = cells.map(lambda v: " ".join(str(v).split())).to_csv(header=False, index=False)
-            found[name] = len(re.findall(r"(?m)^(?:.*,)?[-+.]?\d", text)), text
-            if found[name][0] >= _FEWEST and _holds_series(name, cells):
-                break
-        else:
-            name = max(found, key=lambda name: found[name][0])
-    if sheet is None and len(sheets) > 1:
-        warn(f"{path.name} has several sheets; {name!r} was read. Choose another with sheet=.")
-    return Lines(found[name][1].replace("\r", "").encode(), path.name)
