@@ -227,3 +227,19 @@ def test_labels_that_are_spans_of_time_are_read_back(tmp_path, name, step):
     frame = read(tmp_path / name)
     assert frame.index.tolist() == leads.tolist()
     assert frame.to_dict("list") == table.to_dict("list")
+
+
+def test_a_series_that_is_mostly_zero_stays_one_in_a_table_without_names():
+    snow = [7 * (i % 5 == 0) for i in range(60)]
+    frame = quietly(rows(lambda i: f"{DAYS[i]:%F},Aford,{V[i]},{snow[i]}"))
+    assert frame.select_dtypes("number").to_dict("list") == {
+        "column_3": V[:60].tolist(),
+        "column_4": snow,
+    }
+
+
+def test_the_missing_days_of_a_sea_level_record_are_a_series_only_on_request():
+    days = [3 * (i % 5 == 0) for i in range(60)]
+    text = rows(lambda i: f"{1971 + (i + 0.5) / 12:.4f};{7000 + i % 9};{days[i]:2};00{i % 2}")
+    assert list(quietly(text).select_dtypes("number")) == ["column_2"]
+    assert quietly(text, columns="column_3").column_3.sum() == sum(days)

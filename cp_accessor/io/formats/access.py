@@ -17,6 +17,8 @@ from ..options import Options
 from .noaa import ACCESS, daily_element
 from .records import PRESUMED_FLAG, Marked, heed_flags
 
+#: The last word in the name of a column of flags.
+FLAGS_SUFFIX = "ATTRIBUTES"
 #: Only this form has these columns in this order, or whole numbers that are padded to five places.
 _COLUMNS = ["STATION", "LATITUDE", "LONGITUDE", "ELEVATION", "NAME"]
 _PADDED = re.compile(rb',"(?=[ \d-]{5}") +-?\d+"')
@@ -45,7 +47,7 @@ def in_whole_units(frame: pd.DataFrame, options: Options, marked: Counter[Marked
             continue
         values = frame[name].to_numpy(float, copy=True)
         values[values == -9999] = np.nan
-        if (flags := spelled.get(f"{code}_ATTRIBUTES")) and name in (options.asked or [name]):
+        if (flags := spelled.get(f"{code}_{FLAGS_SUFFIX}")) and name in (options.asked or [name]):
             cells = frame[flags].astype(str)
             failed = cells.str.match(r"[^,]*,[^, ]", na=False).to_numpy(bool)
             presumed = cells.str.startswith(f"{PRESUMED_FLAG},", na=False).to_numpy(bool)

@@ -13,12 +13,10 @@ import pandas as pd
 from ..._typing import Array
 from ...notes import warn
 from ...series.codes import lies_far, runs_of_nines
+from ..formats import usgs
 from ..options import Options
 from .limits import SIDES, Limits
 from .notes import Declared, calls_missing
-
-#: Why the U.S. Geological Survey has no value: ice, a broken gauge, out of season and so on.
-_GAUGE_WORDS = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Mnt", "Rat", "Fld", "Tst")
 
 
 def _apart(codes: set[float], values: Array) -> list[float]:
@@ -48,7 +46,7 @@ class Codes:
         """Tell whether the user or the file says that a word means a missing value."""
         return (
             self._is_given(cell)
-            or cell in _GAUGE_WORDS
+            or cell in usgs.GAP_WORDS
             or (not (cell[0].isdigit() or cell[0] in SIDES) and calls_missing(cell, self.remarks))
         )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from ..formats import usgs
 from .cells import COMMENT, DATED, DATUM, SECTION, is_filler, kind, split, uncommented
 from .names import is_named, names_time, time_labels
 from .rows import RowForm
@@ -15,8 +16,9 @@ _REACH = 6  # lines of units, formats and remarks that may stand between names a
 _TIE = "\N{NO-BREAK SPACE}"
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d|\d{6}")
 _UNIT = re.compile(
-    r"-+|[\[(].*[\])]|[ymdh]{2,4}([-/.:][ymdh]{2,4})*|\d+[sdn]|.{0,8}[°%²³^].{0,10}|\w{1,4}/[a-z]\w?"
-    r"|deg ?\w?|[kcm]?m|[hk]?pa|pp[mbt]|days|hours|units?|float\d*|int\d*|string|double|utc",
+    r"-+|[\[(].*[\])]|[ymdh]{2,4}([-/.:][ymdh]{2,4})*|.{0,8}[°%²³^].{0,10}|\w{1,4}/[a-z]\w?"
+    r"|deg ?\w?|[kcm]?m|[hk]?pa|pp[mbt]|days|hours|units?|float\d*|int\d*|string|double|utc"
+    f"|{usgs.FORMAT_CELL}",
     re.I,
 )
 

@@ -19,8 +19,10 @@ import numpy as np
 import pandas as pd
 
 from ...notes import warn
+from ..formats import usgs
 from ..lines import cite_cell
 from ..options import Options
+from .names import plain
 
 #: The marks of a limit, and on which side of it the value lies.
 SIDES = {"<": -1, "≤": -1, ">": 1, "≥": 1}
@@ -118,7 +120,8 @@ def _named_after(remark: str, series: list[str]) -> list[str]:
     """Give the series in a remark's name, as in ``NO3_rmk``, or the USGS's p00600 for r00600."""
 
     def words(name: str) -> set[str]:
-        return set(re.findall(r"[^\W_]+", re.sub(r"[(\[].*|^[pr](?=\d{5}$)", "", name.lower())))
+        coded = re.fullmatch(f"{usgs.VALUE_NAME}|{usgs.REMARK_NAME}", name.lower())
+        return {name[1:]} if coded else set(plain(name).split())
 
     own = words(remark)
     found = {name: len(words(name)) for name in series if words(name) and words(name) <= own}

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...containers.columns import YEAR_NAME
 from ...containers.time.dates import month_number
+from ..formats import access, usgs
 
 #: The names of a time and of its parts, as `plain` gives them.
 TIME_NAMES = {
@@ -28,8 +29,8 @@ TIME_NAMES = {
     "dated": r"(.* )?(date|datum|data|dt|fecha|time|decimal|timestamp|day|month|year)( .*)?",
 }
 _FLAG = (
-    r"(.* )?(\w*flags?|cd|qc|qa|quality|qual|qualifiers?|status)|(qn|qc|qf|flag|quality)( .*)?"
-    r"|.+ attributes"
+    rf"(.* )?(\w*flags?|qc|qa|quality|qual|qualifiers?|status|{usgs.FLAG_SUFFIX})"
+    rf"|(qn|qc|qf|flag|quality)( .*)?|.+ {access.FLAGS_SUFFIX.lower()}"
 )
 _IDENTIFIER = (
     r"(.* )?(id|code|name|staid|souid|stn|wmo|wban|usaf)"
@@ -46,7 +47,8 @@ _DATE_LABEL = re.compile(
 @lru_cache(maxsize=64)
 def plain(name: str) -> str:
     """Reduce a name to lower-case words, without what stands in brackets."""
-    return re.sub(r" nu$", "", re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", name.lower())).strip())
+    words = re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", name.lower())).strip()
+    return words.removesuffix(f" {usgs.NUMBER_SUFFIX}")
 
 
 def is_named(name: str, role: str) -> bool:

@@ -9,9 +9,11 @@ import pandas as pd
 
 from ...containers.time.dates import month_number
 from .codes import Codes
+from .contents import is_numeric
+from .indexing import read_labels
 from .names import is_identifier, is_named, is_unnamed, unique
 from .numbers import to_numbers
-from .times import Roles, is_numeric, read_labels
+from .times import Roles
 
 
 def years_to_rows(
