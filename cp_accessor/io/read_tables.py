@@ -54,11 +54,7 @@ class _Noticed:
                 f"give na_values={word!r}."
             )
         if self.limits.unheeded:
-            warn(
-                f"{self.limits.unheeded} marks a value as a detection limit, but it was read as a "
-                "measurement. A limit that moves then passes for a change. To censor all values "
-                "at one limit, give censor=True."
-            )
+            warn(self.limits.unheeded)
         if self.limits.dropped:
             warn(
                 "Values beyond a detection limit were taken as missing. That biases the series, "

@@ -243,3 +243,15 @@ def test_the_missing_days_of_a_sea_level_record_are_a_series_only_on_request():
     text = rows(lambda i: f"{1971 + (i + 0.5) / 12:.4f};{7000 + i % 9};{days[i]:2};00{i % 2}")
     assert list(quietly(text).select_dtypes("number")) == ["column_2"]
     assert quietly(text, columns="column_3").column_3.sum() == sum(days)
+
+
+@pytest.mark.parametrize("freq", ["D", "6h", "500ms"])
+@pytest.mark.parametrize("name", ["a.csv", "a.tsv", "a.xlsx"])
+def test_the_spans_of_time_in_a_result_are_read_back(name, freq):
+    leads = pd.timedelta_range("-2D", periods=60, freq=freq, name="lead")
+    table = pd.DataFrame({"a": step(), "flat": 1.0, "b": step(1)}, leads)
+    write_result(table.cp.test(), Path(name))
+    with pytest.warns(ChangePointWarning, match="rows are taken in order"):
+        frame = read(name)
+    assert frame.last_before.tolist() == [leads[29], pd.NaT, leads[29]]
+    assert frame.first_after.tolist() == [leads[30], pd.NaT, leads[30]]

@@ -1,5 +1,7 @@
 """Values under a detection limit make no trend of a limit that falls."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,6 +77,12 @@ def with_remarks(remark="remark", value="v", mark="<"):
         ("qualifier", "v", "<LOD", {}),
         ("r00600", "p00600", "<", {"p00060": TRUE}),
         ("NO3_rmk", "NO3 (mg/l)", "≤", {"flow": TRUE}),
+        ("remark", "v", "U", {}),
+        ("lab_qualifier", "v", "UJ", {}),
+        ("flag", "v", "nd", {}),
+        ("r00600", "p00600", "U", {"p00060": TRUE}),
+        ("Pb comment", "Pb", "BDL", {"flow": TRUE}),
+        ("ResultDetectionConditionText", "v", "Not Detected", {}),
     ],
 )
 def test_a_mark_in_a_column_of_its_own(remark, value, mark, others):
@@ -116,3 +124,41 @@ def test_one_mark_in_a_long_column_that_is_otherwise_empty():
     table.to_csv("a.csv")
     with pytest.warns(ChangePointWarning, match="Censored"):
         np.testing.assert_array_equal(read("a.csv", censor=True).v, table.v.clip(lower=2))
+
+
+@pytest.mark.parametrize("letters", ["U", " U", " ND", " not detected"])
+def test_letters_after_a_value_are_a_limit(letters):
+    reported().replace("<(.*)", rf"\1{letters}", regex=True).to_csv("a.csv")
+    with pytest.raises(ValueError, match=r"detection limit.*censor=True"):
+        read("a.csv")
+    with pytest.warns(ChangePointWarning, match="Censored"):
+        np.testing.assert_array_equal(read("a.csv", censor=True).v, TRUE.clip(lower=0.5))
+
+
+@pytest.mark.parametrize(
+    ("note", "remark", "mark"),
+    [("", "state", "ND"), ("", "flag", "u"), ("", "flag", "J"), ("# ND = no data\n", "flag", "ND")],
+)
+def test_letters_that_mark_no_limit(note, remark, mark):
+    table = with_remarks(remark, mark=mark)
+    Path("a.csv").write_text(note + table.to_csv())
+    for censor in (False, True):
+        np.testing.assert_array_equal(read("a.csv", censor=censor).v, table.v)
+
+
+def test_letters_that_mean_something_else_can_be_ignored():
+    table = with_remarks("quality", mark="U")
+    table.to_csv("a.csv")
+    with pytest.warns(ChangePointWarning, match="something else, give na_values='U'"):
+        read("a.csv")
+    np.testing.assert_array_equal(read("a.csv", na_values="U").v, table.v)
+
+
+@pytest.mark.parametrize("written", [np.nan, 0])
+def test_letters_without_their_limit(written):
+    table = with_remarks(mark="ND")
+    table.assign(v=table.v.where(table.remark == "", written)).to_csv("a.csv")
+    with pytest.warns(ChangePointWarning, match="not heeded"):
+        read("a.csv")
+    with pytest.raises(ValueError, match=r"Write the limit.*na_values='ND'"):
+        read("a.csv", censor=True)

@@ -173,3 +173,38 @@ def test_keys_and_names_as_people_type_them():
     pd.DataFrame({"DATE": MONTHS, "SITE": sites, "RAIN": RAIN}).to_csv("a.csv", index=False)
     assert main(["a.csv", "--by", "site", "--var", "rain", "--time", "date", "-o", "b.csv"]) == 0
     assert pd.read_csv("b.csv").set_index("site").n_obs.to_dict() == {"Río weir": 60}
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+@pytest.mark.parametrize(
+    "note",
+    [
+        ["Aford", "Mesa"],
+        ["Station:", "Aford"],
+        ["station", "Aford"],
+        ['"Rainfall data"', "Aford"],
+        ["Aford", "Mesa", "Colorado"],
+    ],
+)
+def test_a_note_that_may_be_the_names_is_doubted(note, separator):
+    rows = (separator.join([f"{1950 + i}", *[f"{v}"] * len(note[1:])]) for i, v in enumerate(RAIN))
+    lines = [separator.join(note), *rows]
+    assert re.search(r"line 1 .*a note, give header=0.*names, give header=1", heard(*lines)[1])
+    for header, name in ((0, "column_2"), (1, note[1])):
+        frame, said = heard(*lines, header=header)
+        assert (frame[name].to_dict(), said) == (dict(enumerate(RAIN, 1950)), "")
+
+
+@pytest.mark.parametrize("names", ["Year,Rain", "t,Rain", "sampled,rain_mm", ",Rain", "Data,Chuva"])
+def test_usual_names_are_not_doubted(names):
+    frame, said = heard(names, *annual(RAIN)[1:])
+    assert (list(frame), said) == (names.split(",")[1:], "")
+
+
+def test_a_thirteenth_value_that_sums_up_nothing_is_doubted():
+    years = RAIN.reshape(5, 12)
+    rows = [" ".join(map(str, [1981 + i, row.max(), *row])) for i, row in enumerate(years)]
+    assert "name the months" in heard(*rows, stack_months=True)[1]
+    names = " ".join(["Year", "Highest", *MONTHS[:12].strftime("%b")])
+    frame, said = heard(names, *rows, stack_months=True)
+    assert (frame.value.tolist(), said) == (RAIN.tolist(), "")

@@ -15,7 +15,7 @@ from ...notes import warn
 from ...series.codes import lies_far, runs_of_nines
 from ..formats import usgs
 from ..options import Options
-from .limits import SIDES, Limits
+from .limits import SIDES, Limits, split_limit
 from .notes import Declared, calls_missing
 
 
@@ -54,7 +54,7 @@ class Codes:
         """Do as `stands_for_gap`, for a word among numbers, and keep a record of it."""
         found = self.stands_for_gap(cell)
         self.met.update({repr(cell): 0} if found and not self._is_given(cell) else {})
-        self.limits.dropped |= found and cell[0] in SIDES
+        self.limits.dropped |= found and bool(split_limit(cell)[0])
         return found
 
     def mask(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,14 @@ _UNITS = re.compile(r"(?i)\W*(?:units?|einheit|unit[ée]|unidad)\s*[:=][\s,;]*([
 
 #: Some cells of each column, under the numbers of their lines.
 Sample = dict[str, dict[int, str]]
+
+
+class Columns(NamedTuple):
+    """A table that is indexed by line, with what was learnt of it."""
+
+    frame: pd.DataFrame
+    codes: Codes
+    header: int | None = None  # the line of the names, counted from 0
 
 
 def _stays_text(name: str, cells: list[str], codes: Codes) -> bool:
@@ -96,7 +105,7 @@ def _units(lines: Lines, layout: Layout, names: list[str]) -> dict[str, str]:
     return units
 
 
-def text_columns(lines: Lines, options: Options, limits: Limits) -> tuple[pd.DataFrame, Codes]:
+def text_columns(lines: Lines, options: Options, limits: Limits) -> Columns:
     """Give a text table's columns under their names, indexed by line."""
     layout = find_layout(lines, options)
     separator, codes = layout.form.separator, Codes(options, layout.remarks, limits=limits)
@@ -125,10 +134,11 @@ def text_columns(lines: Lines, options: Options, limits: Limits) -> tuple[pd.Dat
     unread = [n for n, dtype in frame.dtypes.items() if n not in text and dtype.kind not in "fiub"]
     frame = _convert(frame, unread, mark, separator, codes)
     codes.units = {n: unit for n, unit in _units(lines, layout, names).items() if n in numbers}
-    return frame.astype(dict.fromkeys(counts, "category")) if counts else frame, codes
+    frame = frame.astype(dict.fromkeys(counts, "category")) if counts else frame
+    return Columns(frame, codes, layout.header)
 
 
-def parquet_columns(path: Path, options: Options, limits: Limits) -> tuple[pd.DataFrame, Codes]:
+def parquet_columns(path: Path, options: Options, limits: Limits) -> Columns:
     """Give a Parquet file's columns, and its index as one of them, with rows numbered from 1."""
     require("pyarrow", "files")
     frame = pd.read_parquet(path)
@@ -155,4 +165,4 @@ def parquet_columns(path: Path, options: Options, limits: Limits) -> tuple[pd.Da
         elif isinstance(first, str) and not classes:
             unread.append(str(name))
         columns[name] = column
-    return _convert(pd.DataFrame(columns), unread, options.decimal, ",", codes), codes
+    return Columns(_convert(pd.DataFrame(columns), unread, options.decimal, ",", codes), codes)

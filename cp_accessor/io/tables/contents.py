@@ -16,7 +16,7 @@ from .cells import DATED, DATUM, kind
 from .names import is_unnamed
 
 _SEASONS = "DJFMAMJJASONDJ"  # three running months stand for the middle one
-SPAN = r"-?\d+ days?(?: \+?\d\d:\d\d:\d\d(?:\.\d+)?)?"  # as pandas writes a timedelta
+_SPAN = r"-?\d+ days?(?: \+?\d\d:\d\d:\d\d(?:\.\d+)?)?"  # as pandas writes a timedelta
 _LEADING = 40  # columns in which a time is looked for by its content
 
 
@@ -77,7 +77,15 @@ def holds_clocks(column: pd.Series[Any]) -> bool:
 def holds_spans(column: pd.Series[Any]) -> bool:
     """Tell spans of time, such as ``3 days 06:00:00``."""
     cells = [] if is_numeric(column) else some_cells(column)
-    return bool(cells) and all(re.fullmatch(SPAN, cell) for cell in cells)
+    return bool(cells) and all(re.fullmatch(_SPAN, cell) for cell in cells)
+
+
+def as_spans(column: pd.Series[Any]) -> pd.Series[Any] | None:
+    """Read a column of spans of time, with its gaps; None if it holds anything else."""
+    if not holds_spans(column.dropna()):
+        return None
+    text = column.astype(object).str.strip()
+    return pd.to_timedelta(text) if text.dropna().str.fullmatch(_SPAN).all() else None
 
 
 def steps_evenly(column: pd.Series[Any]) -> bool:

@@ -17,13 +17,12 @@ from ..formats import usgs
 from ..lines import cite_cell
 from ..options import Options
 from .contents import (
-    SPAN,
     as_floats,
+    as_spans,
     counts_rows,
     has_values,
     holds_clocks,
     holds_dates,
-    holds_spans,
     is_numeric,
     month_numbers,
     outer_names,
@@ -56,8 +55,8 @@ def read_labels(column: pd.Series[Any], dayfirst: bool | None) -> pd.Index:
     labels = pd.Index(column, dtype=column.dtype)
     if not len(column) or not isinstance(column.iloc[0], str):
         return readable(labels)
-    if holds_spans(column) and column.str.strip().str.fullmatch(SPAN).all():
-        return pd.to_timedelta(labels)
+    if (spans := as_spans(column)) is not None:
+        return pd.Index(spans)
     if len(column) < 10_000 and (vague := labels.str.fullmatch(r"\d{4}-\d\d-00")).any():
         warn(f"Dates such as {labels[vague][0]} lack a day or a month; the first was taken.")
         labels = labels.where(~vague, labels.str.replace("-00", "-01"))

@@ -13,6 +13,7 @@ from ..formats import access
 from ..options import Options
 from . import names as naming
 from .cells import MISSING
+from .contents import as_spans
 from .numbers import is_number
 
 _MOST_FLAGS = 16  # distinct values of a column of flags
@@ -64,4 +65,7 @@ def with_labels(frame: pd.DataFrame, options: Options, *, from_text: bool) -> pd
         for name in names
         if name not in options.asked
     }
+    for name in (name for name in texts if from_text and name not in options.named):
+        if (spans := as_spans(frame[name])) is not None:
+            labels[name] = spans
     return frame.assign(**labels) if labels else frame

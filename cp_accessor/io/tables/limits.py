@@ -11,7 +11,7 @@ just below 0.5, which no measurement is written as.
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,15 +22,26 @@ from ...notes import warn
 from ..formats import usgs
 from ..lines import cite_cell
 from ..options import Options
-from .names import plain
+from .names import is_remark, plain
 
 #: The marks of a limit, and on which side of it the value lies.
 SIDES = {"<": -1, "≤": -1, ">": 1, "≥": 1}
-MARKS = "".join(SIDES) + "= "
+_NOT_DETECTED = r"n\.?d\.?|b\.?d\.?l?\.?|lo[dq]|(?:(?:non|not|below)[ -]?|un)detect\w*(?: limit)?"
 #: What laboratories write for a value under a limit that they do not state.
-UNSTATED = re.compile(r"[<≤].*|n\.?d\.?|b\.?d\.?l?\.?|lo[dq]|(non|not)[ -]?detect\w*", re.I)
+UNSTATED = re.compile(rf"[<≤].*|(?-i:UJ?)|{_NOT_DETECTED}", re.I)
 #: A remark that the value beside it is a limit: the mark alone, or with letters as in ``<LOD``.
-_REMARK = r"[<≤>≥]=? ?[A-Za-z.]{0,4}"
+_REMARK = re.compile(r"[<≤>≥]=? ?[A-Za-z.]{0,4}")
+#: Letters and words that say the same as ``<``. A small ``u`` means "unreliable" in statistics.
+_UNDETECTED = re.compile(rf"UJ?|(?i:{_NOT_DETECTED})")
+_LETTERED = re.compile(rf"(.*\d) ?(?:{_UNDETECTED.pattern})")
+
+
+def split_limit(cell: str) -> tuple[str, str]:
+    """Give the mark and the number of ``<0.5`` or ``0.5 U``. Any other cell has an empty mark."""
+    if cell[:1] in SIDES:
+        return cell[0], cell[1:].lstrip("= ")
+    lettered = _LETTERED.fullmatch(cell) if len(cell) < 50 else None
+    return ("<", lettered[1]) if lettered else ("", cell)
 
 
 @dataclass
@@ -38,7 +49,7 @@ class Limits:
     """The limits that were met, by side, each under the float that stands for it."""
 
     met: dict[int, dict[float, float]] = field(default_factory=lambda: {-1: {}, 1: {}})
-    unheeded: str = ""  # the place of the first remark whose value was read as a measurement
+    unheeded: str = ""  # the warning about the first remark that was not heeded
     dropped: bool = False  # whether a value beyond a limit was taken as missing
 
     def stand_in(self, mark: str, limit: float) -> float:
@@ -48,22 +59,34 @@ class Limits:
         return beyond
 
     def with_remarks(
-        self, frame: pd.DataFrame, series: list[str], texts: list[str], options: Options
+        self,
+        frame: pd.DataFrame,
+        series: list[str],
+        texts: list[str],
+        options: Options,
+        is_gap: Callable[[str], bool],
     ) -> pd.DataFrame:
         """Take values as limits where one of the ``texts`` marks them so, or warn that it does.
 
-        The frame is indexed by line.
+        The frame is indexed by line. Letters count only in a column that is named as remarks are,
+        as ``ND`` is also a state, and not if ``is_gap`` says that they stand for no data.
         """
         wanted = [name for name in series if not options.columns or name in options.asked]
         marked: dict[str, pd.Series[float]] = {}
         for name in texts:
-            marks = _marks(frame[name])
-            owners = [n for n in _named_after(str(name), series) or series if n in wanted]
-            if marks.empty or not owners:
+            remarks = _limit_remarks(frame[name], is_gap, letters=is_remark(name))
+            if remarks.empty:
                 continue
-            place = cite_cell(marks.iloc[0], marks.index[0], name)
+            owners = [n for n in _named_after(str(name), series) or series if n in wanted]
+            if not owners:
+                continue
+            place = cite_cell(remarks.iloc[0], remarks.index[0], name)
             if not options.censor:
-                self.unheeded = self.unheeded or place
+                self.unheeded = self.unheeded or (
+                    f"{place} marks a value as a detection limit, but that was not heeded. A limit "
+                    "that moves then passes for a change. To censor all values at one limit, give "
+                    f"censor=True.{_unless_meant_otherwise(remarks.iloc[0])}"
+                )
                 continue
             if len(owners) > 1 or owners[0] in marked:
                 raise ValueError(
@@ -72,14 +95,21 @@ class Limits:
                     + ("." if owners[0] in marked else ", or choose them with columns=.")
                 )
             values = frame[owners[0]].astype(float)
-            if len(lacking := marks.index[values[marks.index].isna()]):
+            signed = remarks.str[0].isin(list(SIDES))
+            beside = values[remarks.index]
+            # Some laboratories write 0 for what they did not detect, and that is no limit.
+            if len(lacking := remarks[beside.isna() | (~signed & (beside <= 0))]):
+                line = lacking.index[0]
+                found = "no value" if np.isnan(beside[line]) else f"{beside[line]:g}"
                 raise ValueError(
-                    f"Line {lacking[0]} marks a detection limit in {name!r}, but {owners[0]!r} has "
-                    "no value there. Write the limit in its place."
+                    f"Line {line} marks a detection limit in {name!r}, but {owners[0]!r} has "
+                    f"{found} there. Write the limit in its place."
+                    + _unless_meant_otherwise(lacking.iloc[0])
                 )
             # A value may carry the mark itself as well, and then stands in for its limit already.
-            limits = values[marks.index].replace(self.met[-1] | self.met[1])
-            values[marks.index] = list(map(self.stand_in, marks, limits))
+            limits = beside.replace(self.met[-1] | self.met[1])
+            marks = remarks.str[0].where(signed, "<")
+            values[remarks.index] = list(map(self.stand_in, marks, limits))
             marked[owners[0]] = values
         return frame.assign(**marked) if marked else frame
 
@@ -107,13 +137,25 @@ class Limits:
         return frame
 
 
-def _marks(column: pd.Series[Any]) -> pd.Series[str]:
-    """Give the marks of a limit that a column of text holds, under their lines."""
-    cells = pd.Series(column.dropna().unique()).astype(str)
-    marks = {cell: cell.strip()[0] for cell in cells[cells.str.strip().str.fullmatch(_REMARK)]}
-    return (
-        (column[column.isin(list(marks))] if marks else column.iloc[:0]).astype(object).map(marks)
-    )
+def _limit_remarks(
+    column: pd.Series[Any], is_gap: Callable[[str], bool], *, letters: bool
+) -> pd.Series[str]:
+    """Give the cells of a column of text that mark a limit, under their lines."""
+    cells = {cell: cell.strip() for cell in column.dropna().unique() if isinstance(cell, str)}
+    found = {
+        cell: text
+        for cell, text in cells.items()
+        if _REMARK.fullmatch(text) or (letters and _UNDETECTED.fullmatch(text) and not is_gap(text))
+    }
+    marked = column[column.isin(list(found))] if found else column.iloc[:0]
+    return marked.astype(object).map(found)
+
+
+def _unless_meant_otherwise(remark: str) -> str:
+    """Say how to pass over letters, which other agencies use for "unchecked" or "no data"."""
+    if remark[0] in SIDES:
+        return ""
+    return f" If {remark!r} means something else, give na_values={remark!r} to ignore the remark."
 
 
 def _named_after(remark: str, series: list[str]) -> list[str]:

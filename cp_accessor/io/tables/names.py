@@ -32,6 +32,10 @@ _FLAG = (
     rf"(.* )?(\w*flags?|qc|qa|quality|qual|qualifiers?|status|{usgs.FLAG_SUFFIX})"
     rf"|(qn|qc|qf|flag|quality)( .*)?|.+ {access.FLAGS_SUFFIX.lower()}"
 )
+_REMARK = (
+    r"(.* )?(remarks?|rmks?|rem|comments?|notes?|censor\w*|q)( .*)?|.*(qualifier|detect).*"
+    f"|{usgs.REMARK_NAME}"
+)
 _IDENTIFIER = (
     r"(.* )?(id|code|name|staid|souid|stn|wmo|wban|usaf)"
     r"|(.* )?(stations?|site|gauge|gage|stat)( ?(id|no|nr|num|number|code))?"
@@ -61,6 +65,14 @@ def names_time(names: Iterable[str]) -> bool:
     return any(is_named(n, "date") or is_named(n, "year") or month_number(n) == 1 for n in names)
 
 
+def may_name_time(name: str) -> bool:
+    """Tell any name that a time could have, or a symbol such as ``t``, from the words of a note."""
+    if len(plain(name)) <= 2 or is_unnamed(name):
+        return True
+    # "Data" is a date in Italian and Portuguese, but "Rainfall data" is a title.
+    return any(is_named(re.sub(r"(?i) data\b", "", name), role) for role in TIME_NAMES)
+
+
 def is_unnamed(name: str) -> bool:
     """Tell a name that `unique` made up."""
     return bool(re.fullmatch(r"column_\d+", name))
@@ -69,6 +81,11 @@ def is_unnamed(name: str) -> bool:
 def is_flag(name: str, others: Iterable[str]) -> bool:
     """Tell the name of a quality flag, such as ``Q_TG`` beside ``TG``."""
     return bool(re.fullmatch(_FLAG, plain(name))) or (name[:2] == "Q_" and name[2:] in others)
+
+
+def is_remark(name: str) -> bool:
+    """Tell the name of a column that comments on values: a flag or a remark."""
+    return is_flag(name, ()) or bool(re.fullmatch(_REMARK, plain(name)))
 
 
 def is_identifier(name: str) -> bool:

@@ -14,7 +14,7 @@ from ...notes import warn
 from ..lines import and_more, cite_cell
 from .cells import MARK, MISSING, shape, without_note
 from .codes import Codes
-from .limits import MARKS, SIDES, UNSTATED
+from .limits import SIDES, UNSTATED, split_limit
 
 #: The cells of some columns, each under the number of a line that has it.
 Cells = Mapping[str, Mapping[int, str]]
@@ -49,7 +49,7 @@ def is_number(cell: str) -> bool:
 
 def holds_numbers(cells: Iterable[str]) -> bool:
     """Tell whether most of the cells that are not gaps are numbers, or limits such as ``<31``."""
-    votes = [is_number(cell.lstrip(MARKS)) for cell in cells if not MISSING.fullmatch(cell)]
+    votes = [is_number(split_limit(cell)[1]) for cell in cells if not MISSING.fullmatch(cell)]
     return 2 * sum(votes) > len(votes) or not votes
 
 
@@ -62,7 +62,7 @@ def decimal_mark(columns: Cells, separator: str, remarks: Iterable[str] = ()) ->
     proof: dict[str, str] = {}
     doubt, default, doubted = "", None, ""
     for name, cells in columns.items():
-        shapes = {shape(cell.lstrip(MARKS)): line for line, cell in reversed(list(cells.items()))}
+        shapes = {shape(split_limit(cell)[1]): line for line, cell in reversed(list(cells.items()))}
         numbers = {bare(text): line for text, line in shapes.items() if _is_number(text)}
         numbers.pop("-999", None)  # a code, whatever the spelling of the values
         for mark, other in (".,", ",."):
@@ -110,7 +110,8 @@ def _value(cell: str, mark: str) -> float | None:
 
 
 def _limit(cell: str, mark: str) -> float | None:
-    return _value(cell.lstrip(MARKS), mark) if cell[:1] in SIDES else None
+    side, number = split_limit(cell)
+    return _value(number, mark) if side else None
 
 
 def _refusal(cell: str, place: str, mark: str) -> ValueError:
@@ -121,7 +122,7 @@ def _refusal(cell: str, place: str, mark: str) -> ValueError:
     if _limit(cell, mark) is not None:
         return ValueError(
             f"{place} lies beyond a detection limit. {harm}a change. To censor all values at the "
-            f"{'highest' if SIDES[cell[0]] < 0 else 'lowest'} limit, give censor=True."
+            f"{'highest' if SIDES[split_limit(cell)[0]] < 0 else 'lowest'} limit, give censor=True."
         )
     if UNSTATED.fullmatch(cell):
         return ValueError(
@@ -160,8 +161,10 @@ def to_numbers(
             value = np.nan
         if value is None and few_letters:
             value = _value(_LETTER.sub("", cell), mark)
-        if value is None and codes.options.censor and (limit := _limit(cell, mark)) is not None:
-            value = codes.limits.stand_in(cell[0], limit)
+        if value is None and (limit := _limit(cell, mark)) is not None:
+            if not codes.options.censor:
+                raise _refusal(cell, place(i), mark)
+            value = codes.limits.stand_in(split_limit(cell)[0], limit)
         if value is None and last and (text := without_note(cell)):
             value = np.nan if MISSING.fullmatch(text) else _value(text, mark)
             noted.append(i)

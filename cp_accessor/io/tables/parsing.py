@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -21,7 +20,9 @@ from .indexing import set_time
 from .labels import with_labels
 from .limits import Limits
 from .reshape import stack_months, years_to_rows
-from .times import find_time, is_real_time
+from .times import Roles, find_time, is_real_time
+
+_NARROW = 3  # columns; a note seldom has just as many cells as a wider table
 
 
 def _tell_unnamed(frame: pd.DataFrame, series: list[str], name: str) -> None:
@@ -38,12 +39,34 @@ def _tell_unnamed(frame: pd.DataFrame, series: list[str], name: str) -> None:
         )
 
 
+def _doubt_names(
+    names: list[str], roles: Roles, lines: Lines, header: int, options: Options
+) -> None:
+    """Warn if the names of a narrow table may be a note that happens to have as many cells.
+
+    They are borne out if the time's column is named as a time is, if the user names a column, or
+    if all are single words in small letters, as a program writes them.
+    """
+    if not roles or len(names) > _NARROW or set(names) & set(options.named):
+        return
+    if all(name.isidentifier() and name.islower() for name in names):
+        return
+    if not any(map(naming.may_name_time, roles.values())):
+        warn(
+            f"{lines.name}: {lines.cite([header])} was taken for the column names, but "
+            f"{next(iter(roles.values()))!r} is no usual name for the time. If the line is a note, "
+            f"give header=0; if it holds the names, give header={header + 1}."
+        )
+
+
 def read_table(
     source: Lines | Path, options: Options, limits: Limits
 ) -> tuple[pd.DataFrame, Codes]:
     """Read lines or a Parquet file as a table indexed by time, with what was learnt of it."""
-    parse: Any = text_columns if isinstance(source, Lines) else parquet_columns
-    frame, codes = parse(source, options, limits)
+    if isinstance(source, Lines):
+        frame, codes, header = text_columns(source, options, limits)
+    else:
+        frame, codes, header = parquet_columns(source, options, limits)
     if not len(frame):
         raise ValueError(f"{source.name} has no rows.")
     frame, used = patterns.with_dates(frame, options) if options.time_format else (frame, [])
@@ -52,6 +75,8 @@ def read_table(
     options = replace(options, time=tuple(name for name in options.time if name not in used[1:]))
     labels = {} if options.time else naming.time_labels(frame.columns)
     roles = find_time(frame.drop(columns=list(labels)) if labels else frame, options, *used[:1])
+    if isinstance(source, Lines) and header is not None and options.header is None:
+        _doubt_names(list(frame.columns), roles, source, header, options)
     # Beside a real time, names like years are the numbers of stations.
     dated = any(is_real_time(frame[name]) for name in roles.values())
     if labels and not dated and all(is_numeric(frame[name]) for name in labels):
@@ -62,7 +87,8 @@ def read_table(
     kinds = {name: dtype.kind for name, dtype in frame.dtypes.items() if name not in roles.values()}
     series = [name for name, kind in kinds.items() if kind in "fiu"]
     texts = [name for name, kind in kinds.items() if kind in "OU"]
-    frame = limits.with_remarks(codes.mask(frame, series), series, texts, options)
+    frame = codes.mask(frame, series)
+    frame = limits.with_remarks(frame, series, texts, options, codes.stands_for_gap)
     if options.stack_months:
         frame, roles = stack_months(frame, roles, codes)
     elif all(map(naming.is_unnamed, frame.columns)) and options.header is None:

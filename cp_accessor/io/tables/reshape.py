@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...containers.time.dates import month_number
+from ...notes import warn
 from .codes import Codes
 from .contents import is_numeric
 from .indexing import read_labels
@@ -59,6 +60,19 @@ def _sums_up(total: pd.Series[float], months: pd.DataFrame) -> bool:
     )
 
 
+def _without_annual(frame: pd.DataFrame, numbers: list[str]) -> list[str]:
+    """Give the months among thirteen columns, of which the first or the last sums up the year."""
+    if _sums_up(frame[numbers[0]], frame[numbers[1:]]):
+        return numbers[1:]
+    if frame[numbers[-1]].count() and not _sums_up(frame[numbers[-1]], frame[numbers[:-1]]):
+        warn(
+            f"The rows from line {frame.index[0]} have thirteen values, and neither the first nor "
+            "the last is the mean or the sum of the others. The first twelve were taken for the "
+            "months. To settle it, name the months in a line above the rows."
+        )
+    return numbers[:-1]
+
+
 def stack_months(frame: pd.DataFrame, roles: Roles, codes: Codes) -> tuple[pd.DataFrame, Roles]:
     """Give a row to each month of a table that has one for each year, or each year and day."""
     year = next(iter(roles.values()), None)
@@ -73,8 +87,7 @@ def stack_months(frame: pd.DataFrame, roles: Roles, codes: Codes) -> tuple[pd.Da
     numbers = [name for name in numbers if name not in days]
     finer = roles.keys() & {"month", "quarter"} and not is_unnamed(list(roles.values())[-1])
     if not months and not finer and len(numbers) in (12, 13):
-        annual_first = len(numbers) == 13 and _sums_up(frame[numbers[0]], frame[numbers[1:]])
-        months = numbers[annual_first:][:12]
+        months = numbers if len(numbers) == 12 else _without_annual(frame, numbers)
     if year is None or not months or not is_numeric(frame[year]):
         raise ValueError(
             "stack_months=True needs a year column and twelve for the months; got "
