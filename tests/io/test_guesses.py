@@ -255,3 +255,17 @@ def test_the_spans_of_time_in_a_result_are_read_back(name, freq):
         frame = read(name)
     assert frame.last_before.tolist() == [leads[29], pd.NaT, leads[29]]
     assert frame.first_after.tolist() == [leads[30], pd.NaT, leads[30]]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+@pytest.mark.parametrize(
+    "labels", [DAYS, DAYS.tz_localize("UTC"), MONTHS, pd.RangeIndex(1950, 2010)]
+)
+def test_the_dates_in_a_result_are_read_back_though_a_series_has_none(name, labels):
+    table = pd.DataFrame({"a": step(), "flat": 1.0, "b": step(1)}, labels.rename("time"))
+    write_result(table.cp.test(), Path(name))
+    with pytest.warns(ChangePointWarning, match="rows are taken in order"):
+        frame = read(name)
+    assert frame.series.tolist() == ["a", "flat", "b"]
+    assert frame.last_before.dropna().to_dict() == {0: labels[29], 2: labels[29]}
+    assert frame.first_after.dropna().to_dict() == {0: labels[30], 2: labels[30]}

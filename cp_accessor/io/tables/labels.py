@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formats import access
+from ...containers.time.axis import readable
+from ..formats import access, own
 from ..options import Options
 from . import names as naming
 from .cells import MISSING
-from .contents import as_spans
+from .contents import as_spans, holds_dates
 from .numbers import is_number
 
 _MOST_FLAGS = 16  # distinct values of a column of flags
@@ -68,4 +70,7 @@ def with_labels(frame: pd.DataFrame, options: Options, *, from_text: bool) -> pd
     for name in (name for name in texts if from_text and name not in options.named):
         if (spans := as_spans(frame[name])) is not None:
             labels[name] = spans
+        elif own.is_result(frame) and holds_dates(frame[name]):
+            with contextlib.suppress(ValueError):  # the dates of a model calendar stay text
+                labels[name] = readable(pd.Index(frame[name])).to_series(frame.index)
     return frame.assign(**labels) if labels else frame

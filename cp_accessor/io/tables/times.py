@@ -12,6 +12,7 @@ from ...containers.columns import YEARS, locate
 from ...containers.time import dates
 from ...notes import warn
 from .. import patterns
+from ..formats import own
 from ..options import Options
 from .contents import (
     as_floats,
@@ -29,7 +30,7 @@ from .contents import (
     varies,
     whole_within,
 )
-from .names import is_named, is_unnamed, plain
+from .names import is_named, is_unnamed, may_name_time, plain
 
 #: The columns that make up the time, by their part in it.
 Roles = dict[str, str]
@@ -227,6 +228,8 @@ def find_time(frame: pd.DataFrame, options: Options, known: str | None = None) -
         return _given(frame, options.time)
     taken = {*options.by, *options.asked}
     free = [name for name in outer_names(frame) if name not in taken and has_values(frame[name])]
+    if own.is_result(frame):
+        free = [name for name in free if may_name_time(name) or not frame[name].hasnans]
     if known is not None:
         return _finer_parts(frame, free, {"year" if is_numeric(frame[known]) else "date": known})
     roles = _guess(frame, free)
