@@ -69,7 +69,10 @@ def numbers(column: pd.Series[Any], what: str) -> Array:
     unread = converted.isna().to_numpy() & values.notna().to_numpy()
     if unread.any():
         text = values.iloc[int(unread.argmax())]
-        advice = " To take such values as missing, pass pandas.to_numeric(..., errors='coerce')."
+        advice = (
+            " If such values mean no data, and not a value below a detection limit, pass "
+            "pandas.to_numeric(..., errors='coerce')."
+        )
         if str(text).startswith(("<", ">", "≤", "≥")):
             advice = (
                 " Leaving out values beyond a detection limit would bias the series. To censor all "
