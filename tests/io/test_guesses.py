@@ -227,3 +227,45 @@ def test_labels_that_are_spans_of_time_are_read_back(tmp_path, name, step):
     frame = read(tmp_path / name)
     assert frame.index.tolist() == leads.tolist()
     assert frame.to_dict("list") == table.to_dict("list")
+
+
+def test_a_series_that_is_mostly_zero_stays_one_in_a_table_without_names():
+    snow = [7 * (i % 5 == 0) for i in range(60)]
+    frame = quietly(rows(lambda i: f"{DAYS[i]:%F},Aford,{V[i]},{snow[i]}"))
+    assert frame.select_dtypes("number").to_dict("list") == {
+        "column_3": V[:60].tolist(),
+        "column_4": snow,
+    }
+
+
+def test_the_missing_days_of_a_sea_level_record_are_a_series_only_on_request():
+    days = [3 * (i % 5 == 0) for i in range(60)]
+    text = rows(lambda i: f"{1971 + (i + 0.5) / 12:.4f};{7000 + i % 9};{days[i]:2};00{i % 2}")
+    assert list(quietly(text).select_dtypes("number")) == ["column_2"]
+    assert quietly(text, columns="column_3").column_3.sum() == sum(days)
+
+
+@pytest.mark.parametrize("freq", ["D", "6h", "500ms"])
+@pytest.mark.parametrize("name", ["a.csv", "a.tsv", "a.xlsx"])
+def test_the_spans_of_time_in_a_result_are_read_back(name, freq):
+    leads = pd.timedelta_range("-2D", periods=60, freq=freq, name="lead")
+    table = pd.DataFrame({"a": step(), "flat": 1.0, "b": step(1)}, leads)
+    write_result(table.cp.test(), Path(name))
+    with pytest.warns(ChangePointWarning, match="rows are taken in order"):
+        frame = read(name)
+    assert frame.last_before.tolist() == [leads[29], pd.NaT, leads[29]]
+    assert frame.first_after.tolist() == [leads[30], pd.NaT, leads[30]]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+@pytest.mark.parametrize(
+    "labels", [DAYS, DAYS.tz_localize("UTC"), MONTHS, pd.RangeIndex(1950, 2010)]
+)
+def test_the_dates_in_a_result_are_read_back_though_a_series_has_none(name, labels):
+    table = pd.DataFrame({"a": step(), "flat": 1.0, "b": step(1)}, labels.rename("time"))
+    write_result(table.cp.test(), Path(name))
+    with pytest.warns(ChangePointWarning, match="rows are taken in order"):
+        frame = read(name)
+    assert frame.series.tolist() == ["a", "flat", "b"]
+    assert frame.last_before.dropna().to_dict() == {0: labels[29], 2: labels[29]}
+    assert frame.first_after.dropna().to_dict() == {0: labels[30], 2: labels[30]}

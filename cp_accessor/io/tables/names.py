@@ -9,13 +9,15 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+from ...containers.columns import YEAR_NAME
 from ...containers.time.dates import month_number
+from ..formats import access, usgs
 
 #: The names of a time and of its parts, as `plain` gives them.
 TIME_NAMES = {
     "date": r"(.* )?(date|time|datetime|timestamp|datum|zeit|fecha)|period|week|quarter|data"
     r"|y{4} ?mm( ?dd)?( ?hh)?( ?mm)?",
-    "year": r"years?|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar|år|rok|(water|calendar) ?year",
+    "year": f"{YEAR_NAME}|yy",
     "month": r"month|mon|mnth|mth|mo|mm|mn|monat|mois|m[eê]s|mese|maand|seas|season",
     "day": r"day|dd|dy|da|tag|jour|d[ií]a|giorno|dag|daily",
     "hour": r"hour|hr|hh|hh ?mm|stunde|heure|hora|uur|uhrzeit|hora .*|time( .*)?",
@@ -27,8 +29,12 @@ TIME_NAMES = {
     "dated": r"(.* )?(date|datum|data|dt|fecha|time|decimal|timestamp|day|month|year)( .*)?",
 }
 _FLAG = (
-    r"(.* )?(\w*flags?|cd|qc|qa|quality|qual|qualifiers?|status)|(qn|qc|qf|flag|quality)( .*)?"
-    r"|.+ attributes"
+    rf"(.* )?(\w*flags?|qc|qa|quality|qual|qualifiers?|status|{usgs.FLAG_SUFFIX})"
+    rf"|(qn|qc|qf|flag|quality)( .*)?|.+ {access.FLAGS_SUFFIX.lower()}"
+)
+_REMARK = (
+    r"(.* )?(remarks?|rmks?|rem|comments?|notes?|censor\w*|q)( .*)?|.*(qualifier|detect).*"
+    f"|{usgs.REMARK_NAME}"
 )
 _IDENTIFIER = (
     r"(.* )?(id|code|name|staid|souid|stn|wmo|wban|usaf)"
@@ -45,7 +51,8 @@ _DATE_LABEL = re.compile(
 @lru_cache(maxsize=64)
 def plain(name: str) -> str:
     """Reduce a name to lower-case words, without what stands in brackets."""
-    return re.sub(r" nu$", "", re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", name.lower())).strip())
+    words = re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", name.lower())).strip()
+    return words.removesuffix(f" {usgs.NUMBER_SUFFIX}")
 
 
 def is_named(name: str, role: str) -> bool:
@@ -58,6 +65,14 @@ def names_time(names: Iterable[str]) -> bool:
     return any(is_named(n, "date") or is_named(n, "year") or month_number(n) == 1 for n in names)
 
 
+def may_name_time(name: str) -> bool:
+    """Tell any name that a time could have, or a symbol such as ``t``, from the words of a note."""
+    if len(plain(name)) <= 2 or is_unnamed(name):
+        return True
+    # "Data" is a date in Italian and Portuguese, but "Rainfall data" is a title.
+    return any(is_named(re.sub(r"(?i) data\b", "", name), role) for role in TIME_NAMES)
+
+
 def is_unnamed(name: str) -> bool:
     """Tell a name that `unique` made up."""
     return bool(re.fullmatch(r"column_\d+", name))
@@ -66,6 +81,11 @@ def is_unnamed(name: str) -> bool:
 def is_flag(name: str, others: Iterable[str]) -> bool:
     """Tell the name of a quality flag, such as ``Q_TG`` beside ``TG``."""
     return bool(re.fullmatch(_FLAG, plain(name))) or (name[:2] == "Q_" and name[2:] in others)
+
+
+def is_remark(name: str) -> bool:
+    """Tell the name of a column that comments on values: a flag or a remark."""
+    return is_flag(name, ()) or bool(re.fullmatch(_REMARK, plain(name)))
 
 
 def is_identifier(name: str) -> bool:
