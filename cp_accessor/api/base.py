@@ -41,6 +41,10 @@ _DOCS = {
             Work on natural logarithms, for growth and a season that grows with the level. Levels,
             steps and slopes are then those of the logarithms: a step of 0.1 is a rise of about
             10%. A series with a value of 0 or less gets the status ``nonpositive``.""",
+    "transform": """transform : {"auto", None}, default "auto"
+            Whether the model may judge a series on a logarithmic scale, where its noise grows with
+            the distance from a floor or a ceiling. ``transformed`` says where it did. Sizes stay in
+            the data's units.""",
     "design": """trend : bool, default False
             Ask for a change beyond a straight line in time.
         x : optional
@@ -78,12 +82,15 @@ _DOCS = {
         min_step : float, optional
             Leave out smaller changes, in the data's units. A bend's size is its distance from the
             line between the far ends of its two pieces. By default only bends have a floor, an
-            eighth of the range of the fitted pieces; 0 reports all.
+            eighth of the range of the fitted pieces, and a series' last change stays; 0 reports all.
         n_changes : int, optional
             Give the exact least-squares partition with so many changes, significant or not.
         min_size : int, optional
             The fewest values in a segment. By default 5, fewer in a record of under 50 values, and
             one more than the coefficients with ``n_changes``.
+        continuous : bool, default False
+            With ``kind="slope"``, make all pieces meet. With ``n_changes`` too, the bends are then
+            placed so that none can move to a better place on its own.
         joint : bool or hashable, default False
             Find one set of changes in level for all columns, or along the dimension of this name.
         correction : {"fdr_bh", "fdr_by", "holm", "bonferroni"}, optional

@@ -44,6 +44,8 @@ class ChangeMethods(Accessor):
         n_changes: int | None = None,
         min_size: int | None = None,
         joint: Any = False,
+        transform: str | None = "auto",
+        continuous: bool = False,
     ) -> Any:
         """Find every change in each series.
 
@@ -54,6 +56,7 @@ class ChangeMethods(Accessor):
         {search}
         {season}
         {log}
+        {transform}
         {design}
         {ci}
         {running}
@@ -106,6 +109,8 @@ class ChangeMethods(Accessor):
         n_changes: int | None = None,
         min_size: int | None = None,
         joint: Any = False,
+        transform: str | None = "auto",
+        continuous: bool = False,
     ) -> Any:
         """Describe each stretch between the changes that `segment` finds.
 
@@ -116,6 +121,7 @@ class ChangeMethods(Accessor):
         {search}
         {season}
         {log}
+        {transform}
         {design}
         ci : float, optional
             A level such as 0.95. Adds ``_low`` and ``_high`` for the mean, and for any slope or
@@ -171,6 +177,8 @@ class ChangeMethods(Accessor):
         n_changes: int | None = None,
         min_size: int | None = None,
         joint: Any = False,
+        transform: str | None = "auto",
+        continuous: bool = False,
     ) -> Any:
         """Give the fit of each value: its regime, fitted value, season and residual.
 
@@ -182,6 +190,7 @@ class ChangeMethods(Accessor):
         {search}
         {season}
         {log}
+        {transform}
         {design}
         ci : float, optional
             Accepted as in `segment`; a fit has no intervals.
@@ -230,6 +239,7 @@ class ChangeMethods(Accessor):
         progress: bool | None = None,
         client: Any = None,
         log: bool = False,
+        transform: str | None = "auto",
     ) -> Any:
         """Say whether each series has a trend, a bend or a jump.
 
@@ -243,6 +253,7 @@ class ChangeMethods(Accessor):
             ``"ar1"`` finds smaller changes where that can be ruled out.
         {season}
         {log}
+        {transform}
         x : optional
             Covariates, as in `test`. They are fitted together with each shape.
         correction : {{"fdr_bh", "fdr_by", "holm", "bonferroni"}}, optional

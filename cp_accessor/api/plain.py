@@ -40,6 +40,7 @@ class ArrayResult:
     order: Any = None
     step_low: Any = None
     step_high: Any = None
+    transformed: Any = None
 
 
 def _labelled(array: Any, axis: int) -> xr.DataArray:

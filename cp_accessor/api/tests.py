@@ -44,6 +44,7 @@ class Tests(Accessor):
         progress: bool | None = None,
         client: Any = None,
         log: bool = False,
+        transform: str | None = "auto",
         **options: Any,
     ) -> Any:
         """Test each series for one change, and estimate its date and size.
@@ -55,6 +56,7 @@ class Tests(Accessor):
         {inference}
         {season}
         {log}
+        {transform}
         {design}
         {regression}
         {ci}

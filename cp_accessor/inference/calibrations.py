@@ -85,7 +85,7 @@ class Guard(_NothingAhead):
 
     def __call__(self, batch: Batch, fit: Fit, scan: Scan, groups: Array) -> Array:
         """Give the p-values of the listed groups."""
-        return guard_pvalues(fit.take(groups))
+        return guard_pvalues(batch.select(groups), fit.take(groups))
 
 
 @dataclass(frozen=True)

@@ -48,9 +48,10 @@ class _Look:
         self, batch: Batch, fit: Fit, scan: Scan, groups: Array
     ) -> tuple[Scan | None, Array]:
         """Give the scan of these groups, if it is a new one, and their p-values."""
-        if self.referral.method is None:
+        if self.referral.method is None and self.referral.values is None:
             return None, self.calibration(batch, fit, scan, groups)
-        part = batch.select(groups)
+        values = self.referral.values
+        part = batch.select(groups) if values is None else values(fit.take(groups))
         scan = self.plan.scan(part)
         return scan, self.calibration(part, fit.take(groups), scan, np.arange(len(groups)))
 
@@ -95,7 +96,7 @@ class Judge:
             groups = np.flatnonzero(
                 (tested if referral.share else unchanged) & referral.chooses(batch, verdict)
             )
-            share = referral.share and referral.share(batch.n[: batch.groups])
+            share = referral.share and referral.share(batch)
             if share is not None:
                 p = np.where(tested, any_of(verdict.pvalue, 1 / (1 - share)), verdict.pvalue)
                 verdict = replace(verdict, pvalue=p)
@@ -124,7 +125,8 @@ def _amended(
     statistic, findings = verdict.statistic, dict(verdict.findings)
     if scan is not None:
         nothing = np.full(len(statistic), np.nan)
-        findings |= {name: _put(nothing, groups, new) for name, new in scan.extras.items()}
+        for name, new in scan.extras.items():
+            findings[name] = _put(1.0 * findings.get(name, nothing), groups, new)
         statistic = _put(statistic, groups, scan.statistic) if referral.stands_in else statistic
     if share is not None:  # the smaller of two p-values, each held to its share of alpha
         p = any_of(p, 1 / share[groups])

@@ -174,6 +174,7 @@ class Plan:
             for name in ("correction", "season", "log", "trend", "lags", "ci")
         }
         optional["harmonics"] = settings.waves
+        optional["transform"] = "none" * (settings.transform is None)
         if self.calibration.startswith("wild"):
             optional["n_resamples"] = settings.n_resamples
         if fit is not None:

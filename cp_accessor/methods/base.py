@@ -127,15 +127,17 @@ class Referral:
     chooses: Callable[[Batch, Verdict], Array]
     calibration: str
     method: Method | None = None  # None keeps the statistic
-    #: Its share of alpha beside the verdict so far, by length. Without one it takes its place.
-    share: Callable[[Array], Array] | None = None
+    #: Its share of alpha beside the verdict so far, for each series. Without one it takes its place.
+    share: Callable[[Batch], Array] | None = None
+    #: Gives the values that its statistic is taken on, if those are not the series as they came.
+    values: Callable[[Fit], Batch] | None = None
     trend: bool = False  # whether its null has fitted one, whatever the call fits
     resampling: tuple[int, int] | None = None  # its own draws and seed, with a fitted tail
 
     @property
     def stands_in(self) -> bool:
         """Whether its statistic takes the place of the method's."""
-        return self.method is not None and self.share is None
+        return (self.method or self.values) is not None and self.share is None
 
 
 @dataclass(frozen=True)

@@ -10,23 +10,37 @@ import numpy as np
 
 from .._typing import Array
 from ..model.fit import Fit
+from ..model.outliers import spikes_around_levels
 from ..model.pvalues import pvalue_of_change
 from ..model.ramps import are_steps
-from ..model.screen import FOR_GUARD, FOR_SEARCH, MultiscaleScan
+from ..model.screen import FOR_GUARD, FOR_SEARCH, MultiscaleScan, independent_values
 from ..model.shape_odds import weigh_shapes
 from ..notes import Notes, Tally
 from ..series.batch import Batch
 from .base import Referral, Verdict
 
-_SHARE = 1 / 8  # of alpha
+# The guard's share of alpha. In quick noise the screen lets few series through, and a small share
+# does. Slow noise has few independent values, and there the guard is the better test of the two.
+_SHARE, _SHARE_IN_SLOW_NOISE, _FEW_INDEPENDENT = 1 / 16, 1 / 2, 25
+# Noise passes the guard's log odds t about this many times its share times exp(-t): in a century,
+# AR(1) up to 0.5 with the smaller share, and up to 0.9 with the larger (`benchmarks/accuracy.py`).
+_TAIL = 1.5
 _PLAIN_STEP = 0.005  # a p-value that the guard need not lower, unless one step fits badly
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 3.0  # the log odds by which another shape must beat one step before we say so
 
 
-def guard_pvalues(fit: Fit) -> Array:
-    """Give the p-value of the evidence in AR(1) noise, before it is held to its share of alpha."""
-    return pvalue_of_change(fit.under("ar1"))
+def guard_pvalues(batch: Batch, fit: Fit) -> Array:
+    """Give the p-value of the evidence, before it is held to its share of alpha.
+
+    Beyond a line that is the model's own. Otherwise the log odds in AR(1) and in red noise are
+    averaged: the first alone take a slow part of the noise for a change, and the second alone are
+    blind to a faint change in quick noise.
+    """
+    if fit.steadied.has_line:
+        return pvalue_of_change(fit.under("ar1"))
+    log_odds = fit.under("ar1", "red").evidence.odds.total.mean(axis=1)
+    return np.fmin(_TAIL * _share(batch) * np.exp(-log_odds), 1)
 
 
 def _needs_guard(batch: Batch, verdict: Verdict) -> Array:
@@ -35,12 +49,24 @@ def _needs_guard(batch: Batch, verdict: Verdict) -> Array:
     return scan.passes(FOR_GUARD) & ((verdict.pvalue > _PLAIN_STEP) | step_fits_badly)
 
 
-def _share(n: Array) -> Array:
+def _share(batch: Batch) -> Array:
     """Give the guard its share of alpha, and more where the self-normaliser has few values."""
-    return np.clip(2 / np.maximum(n, 1), _SHARE, 0.5)
+    is_slow = independent_values(batch) < _FEW_INDEPENDENT
+    of_short_record = np.clip(2 / np.maximum(batch.n, 1), _SHARE, _SHARE_IN_SLOW_NOISE)
+    return np.where(is_slow, _SHARE_IN_SLOW_NOISE, of_short_record)
+
+
+def _has_wild_end(batch: Batch, _verdict: Verdict) -> Array:
+    return spikes_around_levels(batch.levels, batch.n)[1]
+
+
+def _winsorised(fit: Fit) -> Batch:
+    return Batch.of_rows(fit.record.winsorised, fit.record.n)
 
 
 REFERRAL = Referral("guard", _needs_guard, "guard", share=_share)
+#: A wild value inside a record only inflates the self-normaliser. At an end it passes for a step.
+WITHOUT_WILD_END = Referral("ar1", _has_wild_end, "ar1", values=_winsorised)
 
 _GRADUAL = Tally(
     "A line or a smooth curve fits clearly better than a step, in some or all of the series that "
@@ -75,7 +101,7 @@ def _shares_of_misfits(batch: Batch, fit: Fit) -> tuple[float, float]:
     series = np.flatnonzero(MultiscaleScan.of_rows(residuals, batch.n).passes(FOR_SEARCH))
     if not len(series):
         return 0.0, 0.0
-    odds = weigh_shapes(fit.take(series).under("ar1"))
+    odds = weigh_shapes(fit.take(series).under("ar1", "red"))
     bar, n_steps = odds.step.best + _CLEARLY, are_steps(odds.abrupt.ramps).sum(axis=1)
     is_repeated = (odds.abrupt.best > np.maximum(bar, odds.gradual.best)) & (n_steps > 1)
     is_gradual = ~is_repeated & (odds.gradual.best > bar)

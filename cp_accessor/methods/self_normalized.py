@@ -130,7 +130,10 @@ class _Guarded(_Plain):
 
     def referrals(self, options: Options, calibration: str, driven: bool) -> list[Referral]:
         second_look = [] if calibration == "red" else [guard.REFERRAL]
-        return super().referrals(options, calibration, driven) + second_look
+        referrals = super().referrals(options, calibration, driven)
+        if calibration == "ar1":  # before the last, since a wild value passes for uneven variance
+            referrals.insert(-1, guard.WITHOUT_WILD_END)
+        return referrals + second_look
 
     def least_squares(self, batch: Batch, scan: Scan, verdict: Verdict, alpha: float) -> Levels:
         return dated_levels(batch, scan, verdict)

@@ -31,6 +31,13 @@ class Inference(NamedTuple):
     pvalue: Array
     bounds: tuple[Array, Array] | None
 
+    def containing(self, other: Inference) -> Inference:
+        """Allow for another calibration's noises too: the larger p-value, and the wider bounds."""
+        bounds = self.bounds
+        if bounds is not None and other.bounds is not None:
+            bounds = np.minimum(bounds[0], other.bounds[0]), np.maximum(bounds[1], other.bounds[1])
+        return Inference(self.statistic, np.maximum(self.pvalue, other.pvalue), bounds)
+
 
 class _Pairs(NamedTuple):
     """What the pairs of each series say. See `pair_slopes`."""

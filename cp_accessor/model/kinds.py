@@ -17,7 +17,7 @@ from .nuisance import Nuisance
 from .path import SolutionPath
 from .pieces import Pieces
 from .record import Record
-from .segments import Constant, Joint, Linear, Regression, Seasonal, SegmentModel
+from .segments import Constant, Continuous, Joint, Linear, Regression, Seasonal, SegmentModel
 from .steadying import with_even_noise
 
 _QUIETEST = 1e-3  # of the loudest stretch's root spread: what a stretch without noise counts as
@@ -30,6 +30,7 @@ class SearchOptions(NamedTuple):
     min_size: int | None = None
     transform: bool = True  # whether a series may be searched on a logarithmic scale
     weight: bool = True  # whether one whose spread changes is weighted
+    continuous: bool = False  # whether straight pieces must meet
 
     def fit(self, batch: Batch, *, beyond_line: bool = False) -> Fit:
         """Start the fit of a batch."""
@@ -103,7 +104,8 @@ def _level(batch: Batch, options: SearchOptions) -> Search:
 
 def _slope(batch: Batch, options: SearchOptions) -> Search:
     fit = options.fit(batch, beyond_line=True)
-    return Search(fit, Linear(fit.steadied, options.min_size), Linear(fit.record, options.min_size))
+    lines = Continuous if options.continuous else Linear
+    return Search(fit, lines(fit.steadied, options.min_size), lines(fit.record, options.min_size))
 
 
 def _spread(batch: Batch, options: SearchOptions) -> Search:

@@ -23,7 +23,6 @@ from .nuisance import Nuisance
 
 _ROUNDS = 12  # each leaves in the design's fit the share of a spike that its season had taken
 _CENSORED = 12.0  # standard deviations: a change that is always found
-_LONE_LEVEL = 7.0  # standard deviations beyond which a level of one or two values is a spike
 
 
 class Winsorised(NamedTuple):
@@ -94,5 +93,5 @@ def spikes_around_levels(levels: Levels, n: Array) -> tuple[Array, Array]:
     """
     bound = np.minimum(2 * np.log(n) + 20, 0.35 * n) * levels.variance
     is_brief = np.minimum(levels.split, n - levels.split) < 3
-    is_far = (levels.after - levels.before) ** 2 > _LONE_LEVEL**2 * levels.variance
+    is_far = (levels.after - levels.before) ** 2 > outliers.REACH**2 * levels.variance
     return levels.farthest > bound, is_brief & is_far

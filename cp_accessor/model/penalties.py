@@ -12,7 +12,7 @@ is named rightly.
 # ---- One term of any candidate. A ramp or a change also pays 2 log of its possible dates.
 
 #: A straight line, against a constant. It has no date to pay for, and slow noise mimics it best.
-LINE = 7.0
+LINE = 6.0
 #: A step in a sum of ramps, or a change on a path. Neighbouring dates are not separate chances, so
 #: 2 log n is a little too much.
 STEP = -0.8
@@ -34,9 +34,9 @@ CENTRAL_DATES = 0.75
 #: A sum of ramps can follow any noise a little, and must not take power from the plain shapes.
 SUM_OF_RAMPS = 9.0
 #: A staircase from the solution path. The sums of ramps weigh a few steps already.
-STAIRCASE = 5.4
+STAIRCASE = 7.0
 #: A line with one bend is the commonest shape of climate after a line and a step, so it pays less.
-BEND_AGAINST_CONSTANT = -2.0
+BEND_AGAINST_CONSTANT = -3.0
 #: A bend where a line counts as no change. What slow noise leaves around a line is mostly a bend.
 BEND_AGAINST_LINE = 5.0
 

@@ -16,14 +16,15 @@ from .._typing import Array
 from ..kernels.outliers import ROUNDING
 from ..kernels.spread import spread_against_level
 from .nuisance import Nuisance
+from .spread import roughness_of
 
 #: How far the bound may lie beyond the extreme value, over the values' mean distance from that.
 _SHIFTS = 1 / 100, 1 / 4
 # A logarithm is tried where the differences' size correlates with the level by this z-score.
 _WORTH_TRYING = 2.0
 # It must lower the deviance by this much, which Gaussian noise does in under 1% of series. A long
-# record must gain as much for each 140 values, so that a mild skew keeps its own scale.
-_LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 14.0, 0.1
+# record must gain as much for each 100 values, so that a mild skew keeps its own scale.
+_LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 10.0, 0.1
 
 
 class Logarithms(NamedTuple):
@@ -42,8 +43,9 @@ def choose_logarithms(
     """Compare each series' own scale with shifted logarithms, by the likelihood of its differences.
 
     ``values`` and ``winsorised`` hold any season, and ``noise`` is the latter without it. The
-    differences d of the transformed values, less their season, are taken as Laplace noise, which
-    steps and outliers sway little. With m of them and the map's Jacobian J, the deviance is
+    season is taken from the transformed values, and the running median from their differences, so
+    that no steep move counts as noise. What is left, d, is taken as Laplace noise, which steps and
+    outliers sway little. With m such values and the map's Jacobian J, the deviance is
 
         2 m log sum(|d|) - 2 sum(log J).
 
@@ -63,7 +65,7 @@ def choose_logarithms(
     counted = np.minimum(height[:, 1:], height[:, :-1]) > ROUNDING
 
     def deviance(rows: Array, log_jacobian: Array) -> Array:
-        sizes = np.abs(np.diff(rows if season is None else season.residuals(rows)))
+        sizes = roughness_of(np.diff(rows if season is None else season.residuals(rows)), n - 1)
         of_pairs = (log_jacobian[:, 1:] + log_jacobian[:, :-1]).sum(axis=1, where=counted)
         total = sizes.sum(axis=1, where=counted) + ROUNDING
         return 2 * counted.sum(axis=1) * np.log(total) - of_pairs

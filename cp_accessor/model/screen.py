@@ -25,6 +25,12 @@ class Threshold(NamedTuple):
 FOR_SEARCH, FOR_GUARD = Threshold(10, 30), Threshold(20, 30)
 
 
+def independent_values(batch: Batch) -> Array:
+    """Give n (1 - phi) / (1 + phi) around two levels; infinity for a series with little memory."""
+    share = (1 - batch.levels.lag1) / (1 + batch.levels.lag1)
+    return np.where(share < _PERSISTENT, batch.n * share, np.inf)
+
+
 class MultiscaleScan(NamedTuple):
     """How far windows of any width stray from AR(1) noise.
 
@@ -47,9 +53,8 @@ class MultiscaleScan(NamedTuple):
         tiles = batch.tiles if batch.joint_fit is None else batch.joint_fit.tiles
         scan_windows(tiles, batch.count, batch.mean, noise, batch.scratch(tiles.shape[1] + 1), out)
         of_one_window, of_one_width = out[:, : batch.size]
-        share = (1 - levels.lag1) / (1 + levels.lag1)
         statistic = np.maximum(of_one_window - 2 * np.log(n), of_one_width**2)
-        return cls(statistic, np.where(share < _PERSISTENT, n * share, np.inf))
+        return cls(statistic, independent_values(batch))
 
     @classmethod
     def of_rows(cls, rows: Array, n: Array) -> MultiscaleScan:

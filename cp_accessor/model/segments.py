@@ -20,6 +20,7 @@ from .per_series import rows_for
 from .record import Record
 
 _WORK_AT_ONCE = 10**9  # operations of the exact search, which take a fraction of a second
+_MOVES_OF_BENDS = 8  # rounds in which each bend moves to its best place twice; they settle sooner
 _ENTRIES_AT_ONCE = 2**20  # of its table, which has one for each series, change and value
 
 
@@ -251,11 +252,16 @@ class Linear(SegmentModel):
         return self.residuals(Changes.none(len(self.n)))
 
     def path(self) -> SolutionPath:
-        """Start from a staircase, with few enough pieces to leave the noise some freedom."""
+        """Start from a staircase, and let each change become a bend where that fits as well."""
+        return self._descend_to(
+            self._proposals(), np.zeros_like(self.n), penalties.JUMP_AGAINST_BEND
+        )
+
+    def _proposals(self) -> Changes:
+        """Propose jumps, few enough to leave the noise some freedom."""
         levels = Constant(replace(self.record, winsorised=self.searched))
         most = np.minimum(most_changes(self.n), np.maximum(self.n // 6, 1))
-        top = levels.seeds(self.shortest, most)
-        return self._descend_to(top, np.zeros_like(most), penalties.JUMP_AGAINST_BEND)
+        return levels.seeds(self.shortest, most)
 
     def redated(self, changes: Changes) -> Changes:
         """Move each change to its best place; a jump stays a jump, and a bend a bend."""
@@ -269,6 +275,38 @@ class Linear(SegmentModel):
             self.searched, self.time, self.record.weights, self.n, *limits, *results
         )
         return path
+
+
+class Continuous(Linear):
+    """Straight pieces that all meet."""
+
+    def path(self) -> SolutionPath:
+        """Start from the same dates as for free pieces, and make each a bend."""
+        top = _as_bends(self._proposals())
+        return self._descend_to(top, np.zeros_like(top.count), lines.KEEP_JOINTS)
+
+    def optimum(self, rows: Array, size: int) -> Changes:
+        """Give so many bends, of which none can move to a better place on its own.
+
+        Pieces that meet depend on each other, so dynamic programming does not apply. The search
+        starts from the best free pieces, and from the solution path, and keeps the better end.
+        """
+        model, found = replace(self, record=replace(self.record, winsorised=rows)), []
+        free, count = super().optimum(rows, size), np.full_like(self.n, size)
+        more = model._proposals()
+        few = np.flatnonzero(more.count < size)
+        for top in (free, more.put(few, free.take(few))):
+            changes = model._descend_to(_as_bends(top), count, lines.KEEP_JOINTS).at(count)
+            for _ in range(_MOVES_OF_BENDS):
+                changes = model.redated(changes)
+            found.append(changes)
+        squares = [(model.residuals(changes) ** 2).sum(axis=1) for changes in found]
+        better = np.flatnonzero(squares[-1] < squares[0] * (1 - 1e-9))
+        return found[0].put(better, found[-1].take(better))
+
+
+def _as_bends(changes: Changes) -> Changes:
+    return replace(changes, joints=np.full(changes.splits.shape, lines.BEND))
 
 
 class Parallel(Linear):

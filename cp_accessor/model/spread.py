@@ -15,7 +15,7 @@ from ..kernels import outliers, spread
 _RELATIVE_VARIANCE = 0.7
 # Gaussian noise passes this scan in about one series of fifteen, and a quarter of the record at
 # twice the spread in three of four (`benchmarks/noise.py`). The others keep weights of 1.
-_UNEVEN = 5.5
+_UNEVEN = 6.5
 #: What the spread can be, over the record's mean roughness: from 1/23 to 8. The prior is Cauchy's
 #: in their logarithm, so that a spell is likely to end where the record usually is.
 _OCTAVES = np.arange(-9, 7) / 2

@@ -29,7 +29,13 @@ from .classify import Classify
 from .partition import PVALUE_SERIES, Partition
 from .trend import Trend
 
-_OF_SEGMENT = {"min_step": None, "n_changes": None, "min_size": None, "joint": False}
+_OF_SEGMENT = {
+    "min_step": None,
+    "n_changes": None,
+    "min_size": None,
+    "joint": False,
+    "continuous": False,
+}
 
 
 class FittedValues(Partition):

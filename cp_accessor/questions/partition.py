@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import fields as shared
 from .._typing import Array
-from ..checks import Check, anything, count_from, is_number, one_of, refusal
+from ..checks import Check, anything, count_from, flag, is_number, one_of, refusal
 from ..fields import Field, Fields
 from ..inference.corrections import adjust_family
 from ..inference.plan import Layout, plan_for
@@ -60,6 +60,7 @@ _METHOD = Method(
         "n_changes": _optional(count_from(0)),
         "min_size": _optional(count_from(1)),
         "joint": anything,
+        "continuous": _optional(flag),
     },
     settle=lambda options: {k: v for k, v in options.items() if v is not None and v is not False},
     calibrations=("ar1", "iid", "red"),
@@ -75,6 +76,9 @@ def _refuse_clashes(settings: Settings, options: Options, floor: Any, covariates
         ),
         "kind='slope' needs a min_size of at least 2.": (
             kind == "slope" and options.get("min_size") == 1
+        ),
+        "continuous=True makes straight pieces meet; pass kind='slope' with it.": (
+            "continuous" in options and kind != "slope"
         ),
         "kind='regression' needs covariates: pass x=.": kind == "regression" and not covariates,
         "kind='season' needs a cycle: pass season=, such as 'month' or 'harmonic'.": (
@@ -204,7 +208,7 @@ class Partition(Question):
     @property
     def described(self) -> tuple[Field, ...]:
         """The fields that depend on the changes."""
-        kept = shared.N_OBS, shared.STATUS, PVALUE_SERIES
+        kept = shared.N_OBS, shared.STATUS, PVALUE_SERIES, shared.TRANSFORMED
         return tuple(field for field in self.fields if not field.derived and field not in kept)
 
     @cached_property
@@ -279,7 +283,10 @@ class Partition(Question):
         min_size, is_exact = self.plan.options.get("min_size"), "n_changes" in self.plan.options
         # A given number of changes is that of plain least squares.
         transform = self.plan.settings.transform is not None and not is_exact
-        options = SearchOptions(self.plan.calibration, min_size, transform, weight=not is_exact)
+        continuous = "continuous" in self.plan.options
+        options = SearchOptions(
+            self.plan.calibration, min_size, transform, weight=not is_exact, continuous=continuous
+        )
         search = KINDS[self.kind](batch, options)
         if min_size is None and is_exact and self.kind != "season":
             return replace(search, model=replace(search.model, min_size=search.model.terms + 1))
@@ -328,6 +335,9 @@ class Partition(Question):
             self.fill(out, estimates if lists_changes else self.limited(estimates, notes))
         if shared.N_OBS in self.computed:
             out[shared.N_OBS.name][batch.result_rows] = search.model.n
+        if shared.TRANSFORMED in self.computed:
+            by_channel = search.model.record.is_transformed.reshape(search.model.channels, -1)
+            out[shared.TRANSFORMED.name][batch.result_rows] = by_channel.any(axis=0)
         if TRUNCATED in self.computed:
             is_exhausted = (changes.count >= most_changes(search.model.n)) & ~np.isnan(pvalue)
             out[TRUNCATED.name][batch.result_rows] = is_exhausted | (n_reported > self.most)

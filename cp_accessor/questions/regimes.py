@@ -34,7 +34,7 @@ class Regimes(Partition):
         return (
             *(field.along(self.most + 1) for field in each),
             *(() if settings.correction is None else (PVALUE_SERIES, shared.PVALUE_ADJUSTED)),
-            *(shared.N_REGIMES, TRUNCATED, shared.STATUS),
+            *(shared.N_REGIMES, TRUNCATED, shared.STATUS, shared.TRANSFORMED),
         )
 
     def untested(self, slab: Slab, status: Array, notes: Notes) -> Fields:

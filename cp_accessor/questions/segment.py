@@ -33,7 +33,7 @@ class Segment(Partition):
         return (
             *(field.along(self.most) for field in each),
             *(() if settings.correction is None else (PVALUE_SERIES, shared.PVALUE_ADJUSTED)),
-            *(shared.N_CHANGES, TRUNCATED, shared.N_OBS, shared.STATUS),
+            *(shared.N_CHANGES, TRUNCATED, shared.N_OBS, shared.STATUS, shared.TRANSFORMED),
         )
 
     def fill(self, out: Fields, estimates: Estimates) -> None:

@@ -12,7 +12,7 @@ from ..fields import Field, Fields
 from ..inference.judge import postponing
 from ..inference.plan import make_plans
 from ..inference.settings import Settings
-from ..methods.base import Scan
+from ..methods.base import Scan, Verdict
 from ..methods.joint_step import covariates_trend
 from ..model.changes import Changes
 from ..model.estimates import Estimates
@@ -24,11 +24,12 @@ from ..notes import Notes
 from ..series.batch import Batch
 from ..series.prepare import Prepared
 from ..series.slab import Slab
-from ..status import OK, SINGULAR
+from ..status import CALIBRATIONS, OK, SINGULAR
 from .base import Question
 
 LAG1 = Field("lag1", "lag-1 autocorrelation around the two levels")
 
+_OF_MODEL = [CALIBRATIONS.index(name) for name in ("guard", "red")]
 _ENDS_OF_STEP = "step_low", "step_high"
 
 
@@ -69,6 +70,7 @@ class Test(ByMethod):
             *(*shared.with_bounds(shared.STEP, settings.ci is not None), LAG1),
             *(shared.N_OBS, shared.STATUS, shared.CALIBRATION),
             *self.plan.method.extras,
+            shared.TRANSFORMED,
         )
 
     def slab_values(self, total: int) -> int:
@@ -117,7 +119,7 @@ class Test(ByMethod):
         if settings.ci is not None:
             found |= self._intervals(batch, fit, scan, split, found["step"], status == OK)
         judged = {name: getattr(verdict, name) for name in ("statistic", "pvalue", "calibration")}
-        return found | judged | dict(verdict.findings)
+        return found | {"transformed": _on_logarithms(verdict)} | judged | dict(verdict.findings)
 
     def estimates(
         self, batch: Batch, fit: Fit, split: Array, signal: Array | None = None
@@ -148,3 +150,11 @@ class Test(ByMethod):
         for name, end in zip(_ENDS_OF_STEP, bounds.sizes[:, :, 0, 0], strict=True):
             found[name][series] = step[series] + end
         return found
+
+
+def _on_logarithms(verdict: Verdict) -> Array:
+    """Mark the series whose p-value is the model's, and was found on a logarithmic scale."""
+    is_transformed = np.zeros(len(verdict.pvalue), bool)
+    if len(series := np.flatnonzero(np.isin(verdict.calibration, _OF_MODEL))):
+        is_transformed[series] = verdict.fit.take(series).steadied.is_transformed
+    return is_transformed

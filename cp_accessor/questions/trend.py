@@ -17,6 +17,7 @@ from ..inference.grading import GRADING, graded
 from ..inference.plan import plan_for
 from ..inference.settings import Settings
 from ..methods.trend_lines import LINES, Line
+from ..model.noise import with_contained
 from ..notes import Notes
 from ..nulls import store
 from ..series.prepare import Prepared
@@ -109,10 +110,12 @@ class Trend(Question):
         if not (status == OK).any():
             return self.blanks(len(status))
         line = self._line(slab, prepared)
+        bounded = with_contained(calibration)
         inferred = {
-            name: line.infer(name, settings.ci if name == calibration else None, settings.alpha)
+            name: line.infer(name, settings.ci if name in bounded else None, settings.alpha)
             for name in {calibration, "ar1", "red"}
         }
+        inferred["red"] = inferred["red"].containing(inferred["ar1"])
         statistic, pvalue, bounds = inferred[calibration]
         slope = line.slope * self.span
         if line.hidden_by_ties.any():
