@@ -95,7 +95,8 @@ class Nuisance(PerSeries):
         """Give the least-squares fit less its mean, which belongs to the level."""
         fitted = rows - self.residuals(rows)
         inside = np.arange(rows.shape[1]) < self.n[:, None]
-        return (fitted - fitted.sum(axis=1, keepdims=True) / self.n[:, None]) * inside
+        precision = self.weights**2 * inside
+        return (fitted - np.average(fitted, axis=1, weights=precision, keepdims=True)) * inside
 
     def driven_part(self, fitted: Array) -> Array:
         """Give the part of its fit that is due to the covariates and the line, not the season."""

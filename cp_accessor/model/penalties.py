@@ -34,7 +34,7 @@ CENTRAL_DATES = 0.75
 #: A sum of ramps can follow any noise a little, and must not take power from the plain shapes.
 SUM_OF_RAMPS = 9.0
 #: A staircase from the solution path. The sums of ramps weigh a few steps already.
-STAIRCASE = 7.0
+STAIRCASE = 5.4
 #: A line with one bend is the commonest shape of climate after a line and a step, so it pays less.
 BEND_AGAINST_CONSTANT = -3.0
 #: A bend where a line counts as no change. What slow noise leaves around a line is mostly a bend.
@@ -44,7 +44,7 @@ BEND_AGAINST_LINE = 5.0
 # ---- each wrong name to about one series in twenty.
 
 #: A transition pays 2 log n for its date, and this for its width.
-TRANSITION = 7.0
+TRANSITION = 9.0
 #: Several changes with a jump among them, against a single jump.
 SEVERAL_WITH_JUMP = 4.0
 #: A staircase as a shape. It would otherwise take smooth curves, which it follows in small steps.

@@ -29,7 +29,7 @@ SHORTEST = 5  # the length at which the tables start
 SMALLEST_P = np.finfo(float).tiny
 # The critical odds stop rising at this distance, in Fisher's z, below the slowest noise. Beyond it
 # they would rise without bound, and hide a large change whose fit is less than perfect.
-_FLATTENED = 0.55
+_FLATTENED = 0.65
 
 
 def pvalue_of_change(fit: Fit, calibration: str | None = None) -> Array:

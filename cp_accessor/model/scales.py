@@ -19,7 +19,7 @@ from .nuisance import Nuisance
 from .spread import roughness_of
 
 #: How far the bound may lie beyond the extreme value, over the values' mean distance from that.
-_SHIFTS = 1 / 100, 1 / 4
+_SHIFTS = 1 / 60, 1 / 4
 # A logarithm is tried where the differences' size correlates with the level by this z-score.
 _WORTH_TRYING = 2.0
 # It must lower the deviance by this much, which Gaussian noise does in under 1% of series. A long
@@ -43,11 +43,12 @@ def choose_logarithms(
     """Compare each series' own scale with shifted logarithms, by the likelihood of its differences.
 
     ``values`` and ``winsorised`` hold any season, and ``noise`` is the latter without it. The
-    season is taken from the transformed values, and the running median from their differences, so
-    that no steep move counts as noise. What is left, d, is taken as Laplace noise, which steps and
-    outliers sway little. With m such values and the map's Jacobian J, the deviance is
+    season is taken from the transformed values. The size d of a difference is half its own, and
+    half its distance from their running median, so that a steep move counts less. The sizes have
+    the density exp(-sqrt(d)), whose long tail steps and outliers sway little. With m of them and
+    the map's Jacobian J, the deviance is
 
-        2 m log sum(|d|) - 2 sum(log J).
+        4 m log sum(sqrt(d)) - 2 sum(log J).
 
     Values on the bound are censored: any logarithm would be rewarded for their ties. So the
     differences that touch one are left out.
@@ -65,10 +66,11 @@ def choose_logarithms(
     counted = np.minimum(height[:, 1:], height[:, :-1]) > ROUNDING
 
     def deviance(rows: Array, log_jacobian: Array) -> Array:
-        sizes = roughness_of(np.diff(rows if season is None else season.residuals(rows)), n - 1)
+        differences = np.diff(rows if season is None else season.residuals(rows))
+        roots = np.sqrt(np.abs(differences) + roughness_of(differences, n - 1))
         of_pairs = (log_jacobian[:, 1:] + log_jacobian[:, :-1]).sum(axis=1, where=counted)
-        total = sizes.sum(axis=1, where=counted) + ROUNDING
-        return 2 * counted.sum(axis=1) * np.log(total) - of_pairs
+        total = roots.sum(axis=1, where=counted) + ROUNDING
+        return 4 * counted.sum(axis=1) * np.log(total) - of_pairs
 
     of_own_scale = deviance(height, np.zeros(height.shape))
     least = bar = of_own_scale - np.maximum(_LEAST_GAIN, _LEAST_GAIN_PER_VALUE * n)

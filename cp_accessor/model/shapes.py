@@ -15,11 +15,14 @@ from ..status import SHAPES
 from .changes import Changes
 from .fit import Fit
 from .kinds import Search
+from .limits import Limits
 from .pieces import BEND_FLOOR, Pieces
 from .pvalues import pvalue_of_bend, pvalue_of_jump
 from .ramps import are_hinges, are_lines
+from .record import Record
 from .segmentation import significant_changes
 from .segments import Constant, Linear, Parallel, SegmentModel
+from .shape_fits import ShapeFits
 from .shape_odds import ShapeOdds, weigh_shapes
 from .transitions import Transition
 
@@ -29,6 +32,9 @@ NONE, TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR, TRANSITION = (
 
 # A step that leads the gradual shapes by these log odds, without being significant, is `unclear`.
 _STEP_AHEAD = 0.5
+# In uneven noise, one change describes several if it leaves under this share of their standard
+# deviation, and so explains 94% of their variance.
+_FLOOR_IN_UNEVEN_NOISE = 1 / 4
 
 
 class Group(NamedTuple):
@@ -47,9 +53,7 @@ class Shapes(NamedTuple):
     groups: list[Group]
 
 
-def name_shapes(
-    fit: Fit, shaped: Fit, alpha: float, search_lines: Callable[[Array], Search]
-) -> Shapes:
+def name_shapes(fits: ShapeFits, alpha: float, search_lines: Callable[[Array], Search]) -> Shapes:
     """Name and fit the shape of series that have changed, under the fit's first noise.
 
     If a jump is significant, the best abrupt candidate describes the series. If one step fits
@@ -58,11 +62,9 @@ def name_shapes(
 
     Where a sum of several terms fits better still, the series is segmented as by `segment`; for
     straight pieces, ``search_lines`` lays that out. It has ``several`` changes if that lists them.
-
-    ``shaped`` is the fit of the same series that `fits_for_shapes` gives.
     """
-    odds = weigh_shapes(shaped)
-    pvalue_abrupt = pvalue_of_jump(shaped.steadied, fit.calibrations[0], odds)
+    fit, odds = fits.whole, weigh_shapes(fits.seasonless)
+    pvalue_abrupt = pvalue_of_jump(fits.seasonless.steadied, fit.calibrations[0], odds)
     is_abrupt = pvalue_abrupt <= alpha
     best_gradual = np.maximum(odds.line_or_bend.best, odds.transition.best)
     has_several = np.where(
@@ -71,22 +73,19 @@ def name_shapes(
     is_unclear = ~is_abrupt & (odds.step.total[:, 0] > odds.gradual.total[:, 0] + _STEP_AHEAD)
     # The jump that is significant may be one of several, and no shape of its own.
     jumps = is_abrupt & ~(has_several & (best_gradual > odds.one_jump.best))
+    gradual, ends = _gradual_shapes(fits, odds, alpha)
+    has_line = are_lines(odds.one_jump.ramps).any(axis=1)
     codes = np.select(
-        [
-            is_unclear,
-            jumps & are_lines(odds.one_jump.ramps).any(axis=1),
-            jumps,
-            odds.transition.best > odds.line_or_bend.best,
-            pvalue_of_bend(shaped) <= alpha,
-        ],
-        [UNCLEAR, STEP_AND_TREND, STEP, TRANSITION, BEND],
-        TREND,
+        [is_unclear, jumps & has_line, jumps], [UNCLEAR, STEP_AND_TREND, STEP], gradual
     )
-    groups = list(_simple_groups(fit, shaped, odds, codes))
+    groups = list(_simple_groups(fits, odds, codes, ends))
     if len(series := np.flatnonzero(has_several & ~is_unclear)):
         simple_fit = np.empty(fit.record.values.shape)
         for group in groups:
             simple_fit[group.series] = group.pieces.fitted
+        for group in _better_transitions(fits, series, simple_fit):
+            codes[group.series], simple_fit[group.series] = TRANSITION, group.pieces.fitted
+            groups = [*_without(groups, group.series), group]
         is_level = is_abrupt & ~are_lines(odds.abrupt.ramps).any(axis=1)
         several = []
         if len(levels := series[is_level[series]]):
@@ -94,38 +93,82 @@ def name_shapes(
         if len(sloped := series[~is_level[series]]):
             several += _listed(sloped, search_lines(sloped), alpha, simple_fit)
         for group in several:
-            codes[group.series] = SEVERAL
-        groups = [*_only(groups, codes != SEVERAL), *several]
+            codes[group.series], groups = SEVERAL, [*_without(groups, group.series), group]
     return Shapes(codes, pvalue_abrupt, groups)
 
 
-def best_bend(shaped: Fit) -> Changes:
-    """Give each series its best single bend, dated to a block."""
-    return _one_change(shaped, shaped.bend.ramps, Linear, BEND_JOINT)
+def best_bend(fits: ShapeFits, *, finely: bool = False) -> Changes:
+    """Give each series its best single bend, dated to a block or else between single values."""
+    changes = _one_change(fits.for_bend, fits.for_bend.bend.ramps, Linear, BEND_JOINT)
+    if finely or fits.whole.steadied.is_transformed.any():
+        return _between_single_values(Linear(dated_in(fits)), changes)
+    return changes
 
 
-def _simple_groups(fit: Fit, shaped: Fit, odds: ShapeOdds, codes: Array) -> Iterator[Group]:
+def dated_in(fits: ShapeFits) -> Record:
+    """Give the record in which gradual shapes are dated. A logarithm would draw out their tails."""
+    record = fits.seasonless.steadied
+    return fits.whole.record if record.is_transformed.any() else record
+
+
+def _gradual_shapes(fits: ShapeFits, odds: ShapeOdds, alpha: float) -> tuple[Array, Changes]:
+    """Give the code that each series has if its change is gradual, and a transition's ends."""
+    is_bent, ends = pvalue_of_bend(fits.for_bend) <= alpha, odds.ends_of_transition
+    is_transition = odds.transition.best > odds.line_or_bend.best
+    if fits.whole.steadied.is_transformed.any():
+        # What falls steadily in logarithms levels off in the data's units. So there the choice
+        # between a bend and a transition, which have as many terms, goes to the better fit.
+        moving, lines = Transition(dated_in(fits)), Linear(dated_in(fits))
+        ends = moving.best_changes()
+        each = Pieces.of(moving, ends), Pieces.of(lines, best_bend(fits))
+        squares = [(pieces.model.residuals(pieces.changes) ** 2).sum(axis=1) for pieces in each]
+        is_bent |= is_transition | _line_passes_limit(fits.whole)
+        is_transition = is_bent & (squares[0] < squares[1])
+    return np.select([is_transition, is_bent], [TRANSITION, BEND], TREND), ends
+
+
+def _line_passes_limit(fit: Fit) -> Array:
+    """Tell the series whose straight line runs well past their floor or ceiling."""
+    record, no_changes = fit.record, Changes.none(len(fit))
+    line = Pieces.of(Linear(record), no_changes)
+    ends = np.hstack([end[:, :1] for end in no_changes.ends(line.fitted, record.n)])
+    limits = Limits.of(line.model.record.values, record.inside, fit.steadied.curvature)
+    return np.abs(ends - limits.clip(ends)).max(axis=1) > BEND_FLOOR * line.span
+
+
+def _simple_groups(
+    fits: ShapeFits, odds: ShapeOdds, codes: Array, ends: Changes
+) -> Iterator[Group]:
     """Date and fit the shapes with one change or none."""
-    turns = are_hinges(odds.one_jump.ramps).any(axis=1)
     jumps = np.where((codes == UNCLEAR)[:, None, None], odds.step.ramps, odds.one_jump.ramps)
-    kinds: list[tuple[Array, type[SegmentModel], Changes]] = [
-        (codes == TREND, Linear, Changes.none(len(fit))),
-        (codes == BEND, Linear, best_bend(shaped)),
-        (codes == TRANSITION, Transition, odds.ends_of_transition),
-        (np.isin(codes, [STEP, UNCLEAR]), Constant, _one_change(shaped, jumps, Constant)),
-        ((codes == STEP_AND_TREND) & ~turns, Parallel, _one_change(shaped, jumps, Parallel)),
-        ((codes == STEP_AND_TREND) & turns, Linear, _one_change(shaped, jumps, Linear)),
-    ]
-    for is_of_kind, model_class, every in kinds:
-        if not len(series := np.flatnonzero(is_of_kind)):
-            continue
-        # A level is a level on any scale, so a step is dated where `segment` dates it.
-        searched = model_class((fit if model_class is Constant else shaped).take(series).steadied)
-        changes = every.take(series)
-        if changes.count.max() == 1:
-            changes = _between_single_values(searched, changes)
-        described = model_class(fit.take(series).record.without_wild_values())
-        yield Group(series, Pieces.of(described, changes), searched)
+    turns = are_hinges(jumps).any(axis=1)
+
+    def group(series: Array, searched: SegmentModel, changes: Changes) -> Group:
+        record = fits.whole.take(series).record.without_wild_values()
+        return Group(series, Pieces.of(type(searched)(record), changes), searched)
+
+    if len(series := np.flatnonzero(codes == TREND)):
+        yield group(
+            series, Linear(fits.seasonless.take(series).steadied), Changes.none(len(series))
+        )
+    if len(series := np.flatnonzero(codes == BEND)):
+        bent = fits.take(series)
+        yield group(series, Linear(bent.seasonless.steadied), best_bend(bent, finely=True))
+    if len(series := np.flatnonzero(codes == TRANSITION)):
+        yield group(series, Transition(fits.seasonless.take(series).steadied), ends.take(series))
+    for model_class, has_such_jump in {
+        Constant: np.isin(codes, [STEP, UNCLEAR]),
+        Parallel: (codes == STEP_AND_TREND) & ~turns,
+        Linear: (codes == STEP_AND_TREND) & turns,
+    }.items():
+        if len(series := np.flatnonzero(has_such_jump)):
+            some = fits.take(series)
+            # A step is dated in the record where `segment` dates it, and so has the same interval.
+            searched = model_class(
+                (some.whole if model_class is Constant else some.seasonless).steadied
+            )
+            rough = _one_change(some.seasonless, jumps[series], model_class)
+            yield group(series, searched, _between_single_values(searched, rough))
 
 
 def _one_change(
@@ -147,26 +190,47 @@ def _between_single_values(model: SegmentModel, changes: Changes) -> Changes:
     return changes.put(series, model.take(series).with_design_refitted(rough).redated(rough))
 
 
+def _better_transitions(fits: ShapeFits, series: Array, simple_fit: Array) -> Iterator[Group]:
+    """Give those of some series with uneven noise that a transition describes better.
+
+    A move is often the loudest part of a record, as when ice comes and goes before it is gone. It
+    then has little weight, and the weighted odds see several steps in it.
+    """
+    if not len(series := series[Constant(fits.whole.steadied).is_uneven[series]]):
+        return
+    record = fits.whole.take(series).record.without_wild_values()
+    pieces = Pieces.of(Transition(record), Transition(record).best_changes())
+    values = pieces.model.record.values
+    squares = [
+        ((values - fitted) ** 2).sum(axis=1) for fitted in (pieces.fitted, simple_fit[series])
+    ]
+    if len(better := np.flatnonzero(squares[0] < squares[1])):
+        searched = Transition(fits.seasonless.take(series[better]).steadied)
+        yield Group(series[better], pieces.take(better), searched)
+
+
 def _listed(series: Array, search: Search, alpha: float, simple_fit: Array) -> list[Group]:
     """Give those of some series for which `segment` lists more than their simple shape shows.
 
-    Bends that all turn one way are a curve, which one bend describes. So are pieces without a jump
-    that stay within the floor of the simple fit, such as those along an S-shaped transition.
+    Bends that all turn one way are a curve, which one bend describes. Nor do pieces count that stay
+    close to the simple fit, as those along an S-shaped transition do. Jumps always count, unless
+    the noise is uneven: in a quiet stretch, even a negligible one is significant.
     """
     pieces = search.pieces(significant_changes(search, alpha)[0]).above_floor(None)
-    changes = pieces.changes
-    is_several = changes.count > 1
+    changes, inside = pieces.changes, pieces.model.record.inside
+    apart = (pieces.fitted - simple_fit[series]).std(axis=1, where=inside)
+    floor = np.where(changes.is_jump.any(axis=1), 0, BEND_FLOOR)
+    floor[search.model.is_uneven] = _FLOOR_IN_UNEVEN_NOISE
+    is_simple = apart < floor * pieces.fitted.std(axis=1, where=inside)
     if pieces.model.has_slopes:
-        turns = np.sign(np.where(changes.is_change, np.diff(pieces.slopes), 0))
-        is_curve = np.abs(turns.sum(axis=1)) == changes.count
-        apart = np.abs(pieces.fitted - simple_fit[series]).max(axis=1)
-        is_curve |= apart < BEND_FLOOR * pieces.span
-        is_several &= changes.is_jump.any(axis=1) | ~is_curve
+        turns = np.sign(np.where(changes.is_change & ~changes.is_jump, np.diff(pieces.slopes), 0))
+        is_simple |= np.abs(turns.sum(axis=1)) == changes.count
+    is_several = (changes.count > 1) & ~is_simple
     kept = np.flatnonzero(is_several)
     return [Group(series[kept], pieces.take(kept), search.model.take(kept))] if len(kept) else []
 
 
-def _only(groups: list[Group], is_kept: Array) -> Iterator[Group]:
+def _without(groups: list[Group], replaced: Array) -> Iterator[Group]:
     for series, pieces, searched in groups:
-        if len(kept := np.flatnonzero(is_kept[series])):
+        if len(kept := np.flatnonzero(~np.isin(series, replaced))):
             yield Group(series[kept], pieces.take(kept), searched.take(kept))

@@ -11,6 +11,8 @@ from .record import Record
 from .scales import choose_logarithms
 from .spread import uneven_weights
 
+_NARROWINGS = 4  # of the search for a line, each to a third; the working values do the rest
+
 
 def on_chosen_scale(record: Record, observed: Array) -> Record:
     """Put logarithms in place of the series that need them; ``observed`` holds the season too."""
@@ -37,20 +39,36 @@ def with_even_noise(record: Record, signal: Array | float = 0.0) -> Record:
     return record.with_weights(every, signal)
 
 
-def on_own_scale(record: Record, signal: Array) -> Record:
-    """Turn logarithms into working values, which have the data's shape and the logarithms' noise.
+def around_straight_line(record: Record) -> Record:
+    """Turn logarithms into working values, in which a line is a line of the data's own scale.
 
-    Whether a record is straight or bends is a question about its own scale. So the logarithms z are
-    linearised around their fitted ``signal`` f. With the level m = exp(c f), the working values are
-    m (1 / c + z - f), and their weights are divided by m. A fit to those is one Gauss-Newton step
-    of a fit that transforms both sides (Carroll and Ruppert 1984).
+    The line m that is straight on that scale is fitted to the logarithms z, as f = log(m) / c. The
+    working values are m (1 / c + z - f), and their weights are divided by m. They have the noise of
+    the logarithms, and a fit to them is a score test in the model that transforms both sides
+    (Carroll and Ruppert 1984).
     """
-    inside = np.arange(signal.shape[1]) < record.n[:, None]
-    curvature, signal = record.curvature[:, None], np.where(inside, signal, signal[:, :1])
-    level = np.exp(curvature * signal)
-    level /= level.max(axis=1, keepdims=True)
-    working = level * (1 / curvature + record.winsorised - signal) * inside
-    weights = np.where(inside, record.weights / level, 0)
+    inside, curvature = record.inside, record.curvature[:, None]
+    time = record.time - record.time[:, :1]
+    time = inside * time / np.take_along_axis(time, record.n[:, None] - 1, axis=1)
+    precision = record.weighted(record.weighted(1.0 * inside))
+
+    def fitted(log_ratio: Array) -> tuple[Array, Array]:
+        """Give the line whose ends have this ratio, and its residuals."""
+        line = 1 + np.expm1(log_ratio) * time
+        left = record.winsorised - np.log(line) / curvature
+        return line, left - np.average(left, axis=1, weights=precision, keepdims=True)
+
+    log_ratio, reach = np.zeros(curvature.shape), np.abs(curvature)
+    for _ in range(_NARROWINGS):
+        tried = log_ratio + reach * np.linspace(-1, 1, 5)[:, None, None]
+        squares = np.array([(precision * fitted(each)[1] ** 2).sum(axis=1) for each in tried])
+        log_ratio, reach = (
+            np.take_along_axis(tried, squares.argmin(0)[None, :, None], 0)[0],
+            reach / 3,
+        )
+    line, residuals = fitted(log_ratio)
+    working = line / line.max(axis=1, keepdims=True) * (1 / curvature + residuals) * inside
+    weights = record.weights / line * inside
     weights = np.where(inside, weights / weights.max(axis=1, keepdims=True), 1)
     own = replace(record, values=working, winsorised=working, curvature=np.zeros(len(record)))
     return own.with_weights(weights)

@@ -21,7 +21,7 @@ from ..model.kinds import KINDS, Search, SearchOptions
 from ..model.pieces import Pieces
 from ..model.pvalues import pvalue_of_bend, pvalue_of_change
 from ..model.segments import Linear, SegmentModel
-from ..model.shape_fits import fits_for_shapes
+from ..model.shape_fits import ShapeFits, fits_for_shapes
 from ..model.shapes import BEND, NONE, TRANSITION, TREND, UNCLEAR, Shapes, best_bend, name_shapes
 from ..notes import Notes
 from ..nulls import store
@@ -116,40 +116,41 @@ class Classify(Question):
         out["shape"][tested], out["pvalue_abrupt"][tested] = NONE, 1.0
         out["transformed"][tested] = fit.steadied.is_transformed
 
-        for series, shaped in fits_for_shapes(fit):
-            some, own = batch.select(series), fit.take(series)
+        for series, fits in fits_for_shapes(fit):
+            some = batch.select(series)
 
             # Has its slope changed?
-            out["pvalue_bend"][some.result_rows] = pvalue_of_bend(shaped)
-            bent = Pieces.of(Linear(own.record.without_wild_values()), best_bend(shaped))
-            _write(out, self._estimates(some, bent, Linear(shaped.steadied)), Estimates.of_bend)
+            out["pvalue_bend"][some.result_rows] = pvalue_of_bend(fits.for_bend)
+            _write(out, self._lines(some, fits, best_bend(fits)), Estimates.of_bend)
 
             # If it has changed, then in what shape, when, and by how much?
             is_changed = out["pvalue"][some.result_rows] <= self.plan.settings.alpha
             if len(changed := np.flatnonzero(is_changed)):
-                self._fill_in_shapes(
-                    out, some.select(changed), own.take(changed), shaped.take(changed)
-                )
+                self._fill_in_shapes(out, some.select(changed), fits.take(changed))
         return out
 
     def fitted_shapes(self, batch: Batch, fit: Fit) -> Iterator[Estimates]:
         """Give the estimates of changed series, for each group whose shapes are alike."""
-        for series, shaped in fits_for_shapes(fit):
+        for series, fits in fits_for_shapes(fit):
             some = batch.select(series)
-            for group in self._shapes(some, fit.take(series), shaped).groups:
+            for group in self._shapes(some, fits).groups:
                 yield self._estimates(some.select(group.series), group.pieces, group.searched)
 
-    def _shapes(self, batch: Batch, fit: Fit, shaped: Fit) -> Shapes:
+    def _shapes(self, batch: Batch, fits: ShapeFits) -> Shapes:
         def search_lines(series: Array) -> Search:
             return KINDS["slope"](batch.select(series), SearchOptions(self.plan.calibration))
 
-        return name_shapes(fit, shaped, self.plan.settings.alpha, search_lines)
+        return name_shapes(fits, self.plan.settings.alpha, search_lines)
+
+    def _lines(self, batch: Batch, fits: ShapeFits, changes: Changes) -> Estimates:
+        pieces = Pieces.of(Linear(fits.whole.record.without_wild_values()), changes)
+        return self._estimates(batch, pieces, Linear(fits.seasonless.steadied))
 
     def _estimates(self, batch: Batch, pieces: Pieces, searched: SegmentModel) -> Estimates:
         return Estimates(batch, pieces, self.plan.confidence, searched)
 
-    def _fill_in_shapes(self, out: Fields, batch: Batch, fit: Fit, shaped: Fit) -> None:
-        shapes = self._shapes(batch, fit, shaped)
+    def _fill_in_shapes(self, out: Fields, batch: Batch, fits: ShapeFits) -> None:
+        shapes = self._shapes(batch, fits)
         out["shape"][batch.result_rows] = shapes.codes
         out["pvalue_abrupt"][batch.result_rows] = shapes.pvalue_abrupt
         for series, pieces, searched in shapes.groups:
@@ -157,10 +158,8 @@ class Classify(Question):
             _write(out, estimates, Estimates.of_total)
             _write(out, estimates, _DESCRIPTIONS.get(shapes.codes[series[0]], _of_main_change))
         if len(unclear := np.flatnonzero(shapes.codes == UNCLEAR)):
-            model = Linear(fit.take(unclear).record.without_wild_values())
-            line = Pieces.of(model, Changes.none(len(unclear)))
-            rival = self._estimates(
-                batch.select(unclear), line, Linear(shaped.take(unclear).steadied)
+            rival = self._lines(
+                batch.select(unclear), fits.take(unclear), Changes.none(len(unclear))
             )
             _write(out, rival, Estimates.of_total)
             _write(out, rival, _of_line)

@@ -132,7 +132,6 @@ class Test(ByMethod):
         searched = Constant(fit.steadied, channels=batch.members)
         if signal is not None:
             searched = Constant(Record.of(Batch.of_rows(signal, batch.n[: batch.groups])))
-            searched = Constant(Record.of_rows(signal, n), channels=len(signal) // batch.groups)
         return Estimates(batch, pieces, self.plan.confidence, searched)
 
     def _intervals(
