@@ -44,7 +44,7 @@ class Fit:
     #: The noises that candidates are weighed under. The first decides which candidate is the best.
     calibrations: tuple[str, ...]
     _read: Callable[[Array], Record]  # some series, on their own scale
-    _steady: Callable[[Array, Record], Record]  # gives the noise of that record one spread
+    _steady: Callable[[Record], Record]  # gives the noise of that record one spread
     _stores: dict[object, Store[Any]] = field(default_factory=lambda: defaultdict(Store))
 
     @classmethod
@@ -60,20 +60,16 @@ class Fit:
         """Start the fit of a batch, in which each joint member counts as a series of its own.
 
         With ``beyond_line``, or under ``trend=True``, a straight line counts as no change. With
-        ``transform`` a series may be judged on a logarithmic scale. That is not done beside a line
-        or covariates, whose effects a logarithm would bend. With ``weight`` a series whose spread
-        changes is weighted.
+        ``transform`` a series may be judged on a logarithmic scale, and with ``weight`` one whose
+        spread changes is weighted.
         """
         single = batch if batch.members == 1 else replace(batch, members=1)
 
         def read(series: Array) -> Record:
             return Record.of(single.select(series), beyond_line=beyond_line)
 
-        def steady(series: Array, record: Record) -> Record:
-            if transform and record.nuisance is None:
-                record = on_chosen_scale(record, record.values)
-            elif transform and record.nuisance is not None and not len(record.nuisance.drivers):
-                record = on_chosen_scale(record, single.select(series).observed_rows())
+        def steady(record: Record) -> Record:
+            record = on_chosen_scale(record) if transform else record
             return with_even_noise(record) if weight else record
 
         return cls(np.arange(batch.size), calibrations, read, steady)
@@ -81,7 +77,7 @@ class Fit:
     @classmethod
     def of_record(cls, record: Record, calibrations: tuple[str, ...]) -> Fit:
         """Start the fit of values that were derived from a batch, and need no further steadying."""
-        return cls(np.arange(len(record)), calibrations, record.take, lambda _, same: same)
+        return cls(np.arange(len(record)), calibrations, record.take, lambda same: same)
 
     def __len__(self) -> int:
         return len(self.series)
@@ -105,7 +101,7 @@ class Fit:
     @lazy
     def steadied(self) -> Record:
         """The record that is searched: on the scale, and with the weights, that even its noise."""
-        return self._once("steadied", lambda fit: self._steady(fit.series, fit._as_read))
+        return self._once("steadied", lambda fit: self._steady(fit._as_read))
 
     @lazy
     def record(self) -> Record:

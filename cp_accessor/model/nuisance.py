@@ -64,6 +64,11 @@ class Nuisance(PerSeries):
         """The covariates and the line, made orthogonal, as ``(column, series, time)``."""
         return self.basis[:, self.n_waves :].swapaxes(0, 1) / self.weights
 
+    @property
+    def has_season(self) -> bool:
+        """Whether there are waves, or more classes than one."""
+        return bool(self.n_waves or self.classes.any())
+
     def season_alone(self) -> Nuisance | None:
         """Keep the season, if there is one."""
         return self._first_columns(self.n_waves)

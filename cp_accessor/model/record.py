@@ -33,6 +33,7 @@ class Record(PerSeries):
     weights: Array  # (series or 1, time): the noise's least spread, over that at each value
     curvature: Array  # 0 on the data's own scale; for logarithms, see `scales.Logarithms`
     nuisance: Nuisance | None = None  # the design, to be fitted again beside any changes
+    observed: Array | None = None  # the values with their design, if that has a season
     set_aside: Array | None = None  # what `without_wild_values` has taken from the values
 
     @classmethod
@@ -47,9 +48,11 @@ class Record(PerSeries):
         time = np.array(time, float, order="C")
         has_line = beyond_line or (batch.design is not None and batch.design.trend)
         nuisance = Nuisance.of(batch, time if has_line else None)
+        observed = batch.observed_rows() if nuisance is not None and nuisance.has_season else None
         if nuisance is None or not beyond_line:
-            return replace(cls.of_rows(rows, batch.n, nuisance), time=time)
-        record = replace(cls.of_rows(rows, batch.n, nuisance, nuisance.fit(rows)), time=time)
+            return replace(cls.of_rows(rows, batch.n, nuisance), time=time, observed=observed)
+        record = cls.of_rows(rows, batch.n, nuisance, nuisance.fit(rows))
+        record = replace(record, time=time, observed=observed)
         # The line stays in the values, so the outliers' pull on it is not to be taken out.
         pull, others = record.values - rows, record.without_line().nuisance
         return record.minus(pull if others is None else pull - others.fit(pull))
@@ -70,7 +73,7 @@ class Record(PerSeries):
     def with_values_of(self, series: Array, other: Record) -> Record:
         """Give some series the values of a record that holds only them, on another scale."""
         parts = {}
-        for name in (*Winsorised._fields, "edges", "curvature"):
+        for name in (*Winsorised._fields, "edges", "curvature", "observed"):
             if getattr(self, name) is not None:
                 parts[name] = getattr(self, name).copy()
                 parts[name][series] = getattr(other, name)

@@ -14,19 +14,24 @@ from .spread import uneven_weights
 _NARROWINGS = 4  # of the search for a line, each to a third; the working values do the rest
 
 
-def on_chosen_scale(record: Record, observed: Array) -> Record:
-    """Put logarithms in place of the series that need them; ``observed`` holds the season too."""
-    season = record.nuisance
-    winsorised = record.winsorised + (0 if season is None else observed - record.values)
+def on_chosen_scale(record: Record) -> Record:
+    """Put logarithms in place of the series that need them.
+
+    A line or covariates are left alone, since a logarithm would bend their effects.
+    """
+    season, observed, winsorised = record.nuisance, record.values, record.winsorised
+    if season is not None:
+        if len(season.drivers) or record.observed is None:
+            return record
+        observed, winsorised = record.observed, winsorised + record.observed - record.values
     series, rows, curvature = choose_logarithms(
         observed, winsorised, record.winsorised, record.n, season
     )
     if not len(series):
         return record
-    own = record.take(series)
-    rows = rows if own.nuisance is None else own.nuisance.residuals(rows)
-    logarithms = replace(Record.of_rows(rows, own.n, own.nuisance), curvature=curvature)
-    return record.with_values_of(series, logarithms)
+    n, season = record.n[series], season and season.take(series)
+    logarithms = Record.of_rows(rows if season is None else season.residuals(rows), n, season)
+    return record.with_values_of(series, replace(logarithms, curvature=curvature, observed=rows))
 
 
 def with_even_noise(record: Record, signal: Array | float = 0.0) -> Record:
