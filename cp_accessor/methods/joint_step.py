@@ -13,12 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from ..model.blocks import MOST_BLOCKS, block_means, edges_for_joint_step
+from ..model.blocks import MOST_BLOCKS, block_means
 from ..series.batch import Batch, Levels
 from ..series.design import levels_with_design
 from . import guard
 from .base import Method, NullModel, Options, Referral, Scan, Verdict
 
+# The long-run variance is that of so many batch means. With the model's 200 blocks and its noises,
+# ten years of daily weather had 24% false alarms, where this has 17%.
+_BATCHES = 64
 _TRENDING = 0.2  # the share of a step that covariates may absorb before the plain null fails
 
 
@@ -58,7 +61,8 @@ def _joint_step_in_slow_noise(batch: Batch) -> Scan:
 def _slow_noise(batch: Batch) -> tuple[Array, Array]:
     """Give the long-run variance and the lag 1 of the block means of the joint fit's residuals."""
     assert batch.joint_fit is not None
-    levels, n, edges = batch.levels, batch.n, edges_for_joint_step(batch.n)
+    levels, n = batch.levels, batch.n
+    edges = n[:, None] * np.arange(_BATCHES + 1) // _BATCHES
     means = block_means(replace(batch, tiles=batch.joint_fit.tiles).rows(), edges).T.copy()
     early = np.clip((levels.split - edges[:, :-1].T) / np.diff(edges).T, 0, 1)
     means -= early * levels.before + (1 - early) * levels.after

@@ -24,7 +24,7 @@ class Confidence(NamedTuple):
     """What intervals are to hold."""
 
     level: float
-    calibration: str  # names the noises that they allow for; see `noise.NOISES_FOR_SIZES`
+    calibration: str  # names the noises that they allow for; see `noise`
 
     @property
     def tail(self) -> float:

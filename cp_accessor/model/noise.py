@@ -1,11 +1,14 @@
 """The noises that a record may have, and the deviance of residuals under them.
 
-A deviance is -2 times a log likelihood, with the mean and the variance fitted. The calibration
-``"ar1"`` has three meanings, which give different numbers:
+A calibration names the noises in which ``alpha`` holds, and means the same in every question:
 
-- `deviances`: candidates are weighed at the best phi up to `highest_phi`, and red noise is a rival.
-- `SIMULATED_NOISES`: the tables of p-values hold for every phi up to `highest_phi`.
-- `NOISES_FOR_SIZES`: intervals and `trend` average over a grid of phi from -0.75 to 0.98.
+- ``"iid"``: independent values.
+- ``"ar1"``: AR(1) noise. A long record, which can show a slow part, is allowed one too.
+- ``"red"``: those, and red noise at any length.
+
+Sizes average over those noises, with the weights of `prior_of_noises`. The evidence for a change is
+a statistic, whose tables are simulated on them. A deviance is -2 times a log likelihood, with the
+mean and the variance fitted.
 """
 
 from __future__ import annotations
@@ -20,6 +23,7 @@ from .._typing import Array
 from ..kernels import likelihood
 from ..nulls.noises import Family, ar1_family, independent
 from ..nulls.red import RED_NOISES, Noise, red_family, whitening
+from . import penalties
 from .blocks import MOST_BLOCKS
 
 #: Estimates in this AR(1) noise are near the best for any from white to 0.9.
@@ -28,11 +32,12 @@ _ROUNDING = 1e-14  # a sum of squares below this share of the record's is roundi
 _FEWEST_INDEPENDENT = 100 / 19  # values, as AR(1) 0.9 leaves in a century
 _FILTERS_SETTLE = 40  # values after which the whitening filters are within 0.01% of their limits
 
-# Under "ar1" red noise is a rival too. Its prior odds are 1 at so many blocks, and in proportion
-# to their number; beyond `_LONG_RECORD` values they also grow with the square of the length. That
-# costs AR(1) records about two points of power, and more than halves the false alarms on ten years
-# of weather.
-_EVEN_ODDS_AT, _LONG_RECORD = 40, 500
+# The length at which a slow part is as likely as not under "ar1". Its odds grow with the square of
+# the length. Without it, ten years of daily weather have 17% false trends (`benchmarks/trend.py`).
+_SLOW_PART_FROM = 4000
+# A search over many shapes finds a slow swing more readily than one slope does, so in the evidence
+# the slow part weighs this much more.
+_RIVAL_IN_LONG_RECORD = 64
 
 
 def highest_phi(n: Array) -> Array:
@@ -50,12 +55,29 @@ SIMULATED_NOISES: Mapping[str, Family] = {
     "red": red_family,
 }
 
-#: For each calibration, the noises that the law of a size is averaged over, with their weights.
-NOISES_FOR_SIZES: Mapping[str, Mapping[Noise, float]] = {
-    "iid": {Noise(0.0): 1.0},
-    "ar1": {Noise(phi): 1 / 14 for phi in np.sin(np.linspace(-0.85, 1.37, 14)).tolist()},
-    "red": RED_NOISES,
-}
+# Halfway from even in arcsin(phi) to even in phi. At 0.8, on 30 values, those two gave as few as
+# 2.5% and as many as 7.6% false trends (`benchmarks/trend.py`).
+_PHIS = np.sin(np.linspace(-0.85, 1.37, 14))
+_AR1_WEIGHTS = (1 - _PHIS**2) ** 0.25 / ((1 - _PHIS**2) ** 0.25).sum()
+_AR1_NOISES = tuple(map(Noise, _PHIS.tolist()))
+
+
+def odds_of_slow_part(n: Array) -> Array:
+    """Give the prior odds of red noise against AR(1), under "ar1", in a record of n values."""
+    return np.where(n > MOST_BLOCKS, (n / _SLOW_PART_FROM) ** 2, 0.0)
+
+
+def prior_of_noises(calibration: str, n: Array) -> tuple[tuple[Noise, ...], Array]:
+    """Give the noises of a calibration, and their ``(series or 1, noise)`` weights."""
+    red = np.array([list(RED_NOISES.values())])
+    if calibration == "iid":
+        return (Noise(0.0),), np.ones((1, 1))
+    if calibration == "red":
+        return tuple(RED_NOISES), red
+    odds = odds_of_slow_part(n)[:, None]
+    if not odds.any():
+        return _AR1_NOISES, _AR1_WEIGHTS[None]
+    return (*_AR1_NOISES, *RED_NOISES), np.hstack([_AR1_WEIGHTS + 0 * odds, odds * red])
 
 
 def with_contained(calibration: str) -> tuple[str, ...]:
@@ -131,13 +153,14 @@ def deviances(
     """Give the ``(series, calibration)`` deviances of residuals, and their lag-1 autocorrelation.
 
     A row holds at most `MOST_BLOCKS` weighted residuals, which may be means of ``n_values`` in all.
-    Under "ar1" the likelihood is that of AR(1) noise, plus that of red noise times its prior odds.
+    Under "ar1" the likelihood is that of AR(1) noise, plus that of red noise as its rival.
     """
     sums = lag_sums(rows, n, weights)
     if calibrations == ("iid",):
         return ar1_deviance(sums, n, floor, np.zeros(len(n)))[:, None], np.zeros(len(n))
     red, ar1 = red_deviance(rows, weights, n, floor), ar1_deviance(sums, n, floor, highest_phi(n))
-    odds_of_red = n / _EVEN_ODDS_AT * np.maximum(n_values / _LONG_RECORD, 1) ** 2
+    as_rival = np.maximum(n / MOST_BLOCKS, _RIVAL_IN_LONG_RECORD * odds_of_slow_part(n_values))
+    odds_of_red = as_rival * np.exp(-penalties.RED_AS_RIVAL / 2)
     by_name = {"red": red, "ar1": -2 * np.logaddexp(-ar1 / 2, np.log(odds_of_red) - red / 2)}
     lag1 = sums.products / (sums.squares + floor)
     return np.array([by_name[name] for name in calibrations]).T, lag1

@@ -31,6 +31,9 @@ CENTRAL_DATES = 0.75
 
 # ---- The evidence for any change. These come on top of the terms' own penalties.
 
+#: Under "ar1", red noise is a rival to AR(1) with this bonus at 200 values. The tables take back what
+#: that costs in AR(1) noise, and it keeps false alarms down where the memory is longer.
+RED_AS_RIVAL = -3.2
 #: A sum of ramps can follow any noise a little, and must not take power from the plain shapes.
 SUM_OF_RAMPS = 9.0
 #: A staircase from the solution path. The sums of ramps weigh a few steps already.

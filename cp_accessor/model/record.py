@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array
 from ..lazy import lazy
 from ..series.batch import Batch
-from .blocks import MOST_BLOCKS, block_means, edges_for_model
+from .blocks import MOST_BLOCKS, block_edges, block_means
 from .nuisance import Nuisance
 from .outliers import Winsorised, noise_scale, winsorise
 from .per_series import PerSeries, rows_for
@@ -63,7 +63,7 @@ class Record(PerSeries):
     ) -> Record:
         """Read evenly spaced rows from which the design has been taken; see `winsorise`."""
         found = winsorise(rows, n, nuisance, signal)
-        edges, time = edges_for_model(found.winsorised, n), np.arange(rows.shape[1], dtype=float)
+        edges, time = block_edges(found.winsorised, n), np.arange(rows.shape[1], dtype=float)
         return cls(
             n, *found, edges, time[None], np.ones((1, len(time))), np.zeros(len(n)), nuisance
         )

@@ -18,9 +18,9 @@ from ..kernels import student
 from ..kernels.lanes import WIDTH
 from ..kernels.restricted import restricted_fits
 from ..lazy import lazy
-from ..nulls.red import whitening
-from .blocks import MOST_FOR_SIZES, count_for_sizes
-from .noise import NOISES_FOR_SIZES
+from ..nulls.red import Noise, whitening
+from .blocks import MOST_BLOCKS, block_count
+from .noise import prior_of_noises
 
 _LAST_STEP = 1e-3  # in the log of the tail; Newton's method leaves about the square of it
 _MOST_STEPS = 100  # more than bisection alone needs to exhaust a float
@@ -128,20 +128,12 @@ class SizeLaws:
 
 
 @cache
-def _filters(calibration: str) -> tuple[Array, Array, Array]:
-    """Give a family's taps in groups of lanes, its log determinants, and its log weights."""
-    family = NOISES_FOR_SIZES[calibration]
-    taps, log_dets = map(
-        np.array, zip(*(whitening(n, MOST_FOR_SIZES) for n in family), strict=True)
-    )
+def _filters(family: tuple[Noise, ...]) -> tuple[Array, Array]:
+    """Give some noises' taps in groups of lanes, and their log determinants."""
+    taps, log_dets = map(np.array, zip(*(whitening(n, MOST_BLOCKS) for n in family), strict=True))
     lanes = np.minimum(np.arange(len(family) + -len(family) % WIDTH), len(family) - 1)
     grouped = taps[lanes].reshape(-1, WIDTH, *taps.shape[1:]).transpose(0, 2, 3, 1)
-    weights = np.array(list(family.values()))
-    if calibration == "ar1":
-        # Halfway from even in arcsin(phi) to even in phi. At 0.8, on 30 values, those two gave
-        # as few as 2.5% and as many as 7.6% false trends (benchmarks/trend.py).
-        weights = weights * np.array([1 - noise.fast**2 for noise in family]) ** 0.25
-    return grouped.copy(), log_dets[:, :MOST_FOR_SIZES].T.copy(), np.log(weights / weights.sum())
+    return grouped.copy(), log_dets[:, :MOST_BLOCKS].T.copy()
 
 
 def size_laws(
@@ -169,7 +161,7 @@ def size_laws(
         Each size as a weighted sum of the coefficients. One that gives weight to a column that was
         passed over is NaN.
     calibration : str
-        A key of `noise.NOISES_FOR_SIZES`. Under ``"iid"`` the law is that of the textbook t test.
+        See `noise`. Under ``"iid"`` the law is that of the textbook t test.
     absorbed : int or (series,)
         How many further terms, such as seasonal means, were already taken out of the rows.
     is_uneven : bool or (series,)
@@ -185,14 +177,16 @@ def size_laws(
     >>> bool(0.08 < low[0, 0] < high[0, 0] < 0.15)
     True
     """
-    taps, log_dets, log_prior = _filters(calibration)
-    series, sizes, noises = len(rows), contrasts.shape[1], len(log_prior)
+    family, prior = prior_of_noises(calibration, count)
+    with np.errstate(divide="ignore"):
+        (taps, log_dets), log_prior = _filters(family), np.log(prior)
+    series, sizes, noises = len(rows), contrasts.shape[1], len(family)
     estimate, error = np.full((2, series, sizes), np.nan)
     scale, likelihood = np.full((series, sizes, noises), np.nan), np.full((series, noises), np.nan)
     freedom = np.full((series, 2), np.nan)
     rows, design, contrasts = (np.require(a, float, ("C", "W")) for a in (rows, design, contrasts))
     count = np.array(count, np.int64)
-    problem = rows, count, count_for_sizes(count, calibration), design, contrasts
+    problem = rows, count, block_count(count), design, contrasts
     results = estimate, error, scale, likelihood, freedom
     noise = np.zeros(series) + absorbed, np.zeros(series, bool) | is_uneven
     restricted_fits(*problem, *noise, taps, log_dets, *results)
