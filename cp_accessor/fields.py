@@ -46,10 +46,23 @@ class Field:
     shape: tuple[int, ...] = ()
     #: Whether it is worked out from other fields afterwards, and not by the job.
     derived: bool = False
+    #: The field that this one gives for each joint member, along its first axis. A result names it
+    #: after that field and the members.
+    of_members: str | None = None
 
     def along(self, size: int) -> Field:
         """Give the same field with a last axis, such as one entry for each change."""
         return replace(self, shape=(size,))
+
+    def for_members(self, members: int) -> Field:
+        """Give the same field with a first axis, which has an entry for each joint member."""
+        return replace(
+            self,
+            name=f"_{self.name}_of_members",
+            meaning=f"{self.meaning}, of each joint series",
+            shape=(members, *self.shape),
+            of_members=self.name,
+        )
 
     def single(self) -> Field:
         """Give the same field without that axis."""

@@ -23,6 +23,7 @@ from ..errors import require
 from ..fields import STATUS, Field
 from ..methods.registry import built_in
 from ..monitoring import question as monitor
+from ..results.members import member_steps
 from ..status import STATUSES
 from . import adjusted
 from .grids.handles import open_groups, quietly
@@ -41,7 +42,8 @@ _FEWEST_FIELDS = 5  # every result has more; a table of the user's may share a n
 _TELLING = {"status", "truncated", adjusted.CHECKSUM}  # every result has one of these fields
 #: Fields that are named as they are made: sizes on each side of a change, and bounds.
 _SIZE = re.compile(
-    r"(step|slope|percent|(sd|slope|amplitude|intercept|coef_.+)_(before|after))(_low|_high)?"
+    r"(step|slope|slope_change|total|percent"
+    r"|(sd|slope|amplitude|intercept|coef_.+)_(before|after))(_low|_high)?"
 )
 
 
@@ -88,6 +90,8 @@ def _in_store(path: Path, form: str) -> str:
         *json.loads(root.attrs.get(KEYS, "[]")),
         *structure(root),
     }
+    if "joint" in json.loads(root.attrs.get("options", "{}")):
+        known |= {name for name in root.data_vars if str(name).startswith("step_")}
     foreign = [*(name for name in root.data_vars if name not in known), *groups]
     if path.is_dir():  # also what was added after the store's own list was made
         own = {*ZARR_MARKERS, ".zattrs", ".DS_Store", *root.variables}
@@ -97,7 +101,7 @@ def _in_store(path: Path, form: str) -> str:
 
 def _in_table(frame: pd.DataFrame) -> str:
     """A result has its keys first, then nothing but fields, and a series in every row."""
-    known, names = set(filter(_is_field, frame)), list(frame.columns)
+    known, names = {*filter(_is_field, frame), *member_steps(frame)}, list(frame.columns)
     fields = list(takewhile(known.__contains__, reversed(names)))
     keys = names[: len(names) - len(fields)]
     ours = [i for i, name in enumerate(keys) if name in known]

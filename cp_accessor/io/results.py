@@ -20,6 +20,7 @@ from ..errors import require
 from ..monitoring import saved
 from ..monitoring.question import STATE
 from ..results.grids import storable
+from ..results.members import with_member_columns
 from .grids.classic import refuse_cut
 from .grids.handles import open_groups, quietly
 from .paths import format_of
@@ -129,6 +130,7 @@ def widest_field(result: xr.Dataset) -> xr.DataArray:
 
 
 def _as_frame(result: xr.Dataset) -> pd.DataFrame:
+    result = with_member_columns(result)
     if STATE.name in result:
         frame = saved.as_frame(result).reset_index()
     else:

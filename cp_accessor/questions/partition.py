@@ -24,6 +24,7 @@ from ..model.noise import highest_phi, lag_sums
 from ..model.path import most_changes
 from ..model.pieces import Pieces
 from ..model.segmentation import exact_changes, significant_changes
+from ..model.segments import Joint
 from ..notes import Notes
 from ..nulls import store
 from ..series.batch import Batch
@@ -205,6 +206,24 @@ class Partition(Question):
         """Write the fields of some series."""
         raise NotImplementedError
 
+    def of_members(self, field: Field) -> tuple[Field, ...]:
+        """List a field for each member, if the search is joint."""
+        return () if self.plan.joint is False else (field.for_members(self.plan.layout.members),)
+
+    def levels_of_members(self, estimates: Estimates) -> Array:
+        """Give each member's levels in its own units, as ``(series, member, segment)``.
+
+        A member has no level in a segment in which it has no value.
+        """
+        batch, pieces, model = estimates.batch, estimates.pieces, estimates.pieces.model
+        levels = pieces.means * batch.unit + batch.offset[:, None]
+        levels = levels.reshape(model.channels, -1, levels.shape[1])
+        if isinstance(model, Joint):
+            present = model.by_channel(model.record.values)[1]
+            counts = np.array([pieces.changes.sums(own, model.n) for own in present])
+            levels = np.where(counts > 0, levels, np.nan)
+        return levels.swapaxes(0, 1)
+
     @property
     def described(self) -> tuple[Field, ...]:
         """The fields that depend on the changes."""
@@ -244,7 +263,7 @@ class Partition(Question):
             found, said = fewer(slab.some(series, kept), inspect)
             notes.merge(said)
             for name, own in found.items():
-                if out[name].ndim == 3:  # a curve for each member
+                if out[name].ndim == 3:  # a curve or a list for each member
                     out[name][np.ix_(series, kept)] = own.reshape(len(series), layout.members, -1)
                 else:
                     out[name][series] = own

@@ -28,11 +28,14 @@ class Regimes(Partition):
     def fields(self) -> tuple[Field, ...]:
         """The fields of one series; those of its regimes are padded to one more than ``most``."""
         settings, bounded = self.plan.settings, self.plan.settings.ci is not None
-        each = [START, END, shared.N_OBS, *shared.with_bounds(MEAN, bounded), STD]
+        each = [START, END, shared.N_OBS, *shared.with_bounds(MEAN, bounded)]
+        later = [STD]
         for size in (*self.sizes, *[GROWTH] * (settings.log and self.kind == "slope")):
-            each += shared.with_bounds(size, bounded and self.kind != "season")
+            later += shared.with_bounds(size, bounded and self.kind != "season")
         return (
             *(field.along(self.most + 1) for field in each),
+            *self.of_members(MEAN.along(self.most + 1)),
+            *(field.along(self.most + 1) for field in later),
             *(() if settings.correction is None else (PVALUE_SERIES, shared.PVALUE_ADJUSTED)),
             *(shared.N_REGIMES, TRUNCATED, shared.STATUS, shared.TRANSFORMED),
         )
@@ -55,6 +58,8 @@ class Regimes(Partition):
         }
         for name, own in found.items():
             out[name][series, 0] = own
+        for field in self.of_members(MEAN):
+            out[field.name][series, :, 0] = (np.nansum(values, axis=1) / known.sum(axis=1)).T
         return out
 
     def fill(self, out: Fields, estimates: Estimates) -> None:
@@ -79,4 +84,7 @@ class Regimes(Partition):
         row, regime = np.nonzero(sizes > 0)
         for name, values in each.items():
             out[name][series[row], regime] = values[row, regime]
+        for field in self.of_members(MEAN):
+            levels = self.levels_of_members(estimates)
+            out[field.name][series[row], :, regime] = levels[row, :, regime]
         out[shared.N_REGIMES.name][series] = pieces.changes.count + 1

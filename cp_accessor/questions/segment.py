@@ -24,14 +24,17 @@ class Segment(Partition):
         """The fields of one series; those of its changes are padded to ``most``."""
         settings, bounded = self.plan.settings, self.plan.settings.ci is not None
         each = [*shared.date_fields(bounded), shared.MEAN_BEFORE, shared.MEAN_AFTER]
-        each += [*shared.with_bounds(shared.STEP, bounded), shared.PVALUE]
+        each += shared.with_bounds(shared.STEP, bounded)
+        later = [shared.PVALUE]
         for size in (SD,) if self.kind in ("spread", "distribution") else self.sizes:
             for side in ("before", "after"):
                 name, meaning = f"{size.name}_{side}", f"{size.meaning} {side} the change"
                 sided = replace(size, name=name, meaning=meaning)
-                each += shared.with_bounds(sided, bounded and self.kind == "slope")
+                later += shared.with_bounds(sided, bounded and self.kind == "slope")
         return (
             *(field.along(self.most) for field in each),
+            *self.of_members(shared.STEP.along(self.most)),
+            *(field.along(self.most) for field in later),
             *(() if settings.correction is None else (PVALUE_SERIES, shared.PVALUE_ADJUSTED)),
             *(shared.N_CHANGES, TRUNCATED, shared.N_OBS, shared.STATUS, shared.TRANSFORMED),
         )
@@ -49,6 +52,9 @@ class Segment(Partition):
         )
         for name, values in (each | {"pvalue": changes.pvalues}).items():
             out[name][series, place] = values[kept]
+        for field in self.of_members(shared.STEP):
+            steps = np.diff(self.levels_of_members(estimates))
+            out[field.name][series, :, place] = steps.swapaxes(1, 2)[kept]
         out[shared.N_CHANGES.name][estimates.batch.result_rows] = np.minimum(
             changes.count, self.most
         )

@@ -153,17 +153,17 @@ def run(obj: Any, request: Request) -> Any:
         chosen, skipped = value_columns(_first_rows(frame), None, reserved)
     if time is None and request.columns is None and obj.ndim == 2:
         mention_years(empty, chosen, request.settings.call)
-    names = list(empty.columns[chosen])
+    names = list(dict.fromkeys(empty.columns[chosen]))  # a name selects all columns that have it
     if request.resumable:  # as the user gave them, and the same in every partition
         request = replace(request, record=places_of(request))
     request = replace(request, time=time, by=by or None)
-    members = len(names) if request.joint else 1
+    members = len(chosen) if request.joint else 1
     boxed = dask.delayed(request, traverse=False)
 
     pieces: list[tuple[Any, Any]]  # frames whose partitions hold whole series, with their columns
     lone = single or not isinstance(request.columns, list | None)
     if by:
-        lone = len(names) == 1 and not isinstance(request.columns, list)
+        lone = len(chosen) == 1 and not isinstance(request.columns, list)
         own = frame[list(dict.fromkeys(keys + names))]
         scratch_folder()  # for the shuffle
         # New values are few, and must meet the series of the earlier result that have none.
@@ -184,7 +184,7 @@ def run(obj: Any, request: Request) -> Any:
                 (piece.map_partitions(_in_row_order, *how, meta=piece._meta), batch)
                 for piece, batch in pieces
             ]
-    if lone and len(names) == 1:
+    if lone and len(chosen) == 1:
         pieces = [(pieces[0][0], names[0])]
 
     choices = []

@@ -31,6 +31,7 @@ from ..monitoring import resuming, saved
 from ..notes import Notes
 from ..questions.base import Question
 from ..status import CONSTANT, EMPTY, NONPOSITIVE, OK, STATUSES
+from .members import member_names
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Answer:
     labels: pd.Index
     index: pd.Index  # of the rows
     windows: pd.Index | None = None  # the last label of each row's window
+    members: pd.Index | None = None  # the columns of a joint search
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ def _answer(panel: Panel, request: Request, question: Question, inside_task: boo
     for field in (field for field in job.computed if field.kind is Kind.LABEL):
         whose = series.reshape(-1, *(1 for _ in field.shape))
         fields[field.name] = panel.ticks(whose, fields[field.name])
-    return Answer(job, fields, labels, index, ends)
+    return Answer(job, fields, labels, index, ends, panel.member_names if request.joint else None)
 
 
 def _fit(panel: Panel, request: Request, question: Question, inside_task: bool) -> Curves:
@@ -193,13 +195,29 @@ def _frame(answer: Answer) -> pd.DataFrame:
         level, count = LISTS[answer.question.form]
         series, entry = _ranges(0 * fields[count.name], fields[count.name])
         hidden = (count, N_OBS, STATUS) if count == N_CHANGES else (count,)
-        if STATUS in hidden:
+        if STATUS in hidden and len(answer.labels):  # dask asks an empty frame for its columns
             _mention_untested(fields[STATUS.name], answer.question)
         declared = [field for field in declared if field not in hidden]
+        declared = _with_member_columns(declared, fields, answer.members)
         fields = {f.name: fields[f.name][(series, entry) if f.shape else series] for f in declared}
         index = _under(index, series, pd.Index(entry, name=level))
     columns = {f.name: _column(f, fields[f.name], answer.labels) for f in declared}
     return pd.DataFrame(columns, index=index, copy=False)
+
+
+def _with_member_columns(
+    declared: list[Field], fields: Fields, members: pd.Index | None
+) -> list[Field]:
+    """Declare a column for each member of a joint field, and add its values to ``fields``."""
+    columns = []
+    for field in declared:
+        if field.of_members is None:
+            columns.append(field)
+        elif members is not None:
+            for i, name in enumerate(member_names(field.of_members, members, fields)):
+                columns.append(replace(field, name=name, shape=field.shape[1:], of_members=None))
+                fields[name] = fields[field.name][:, i]
+    return columns
 
 
 def _mention_untested(status: Array, question: Question) -> None:

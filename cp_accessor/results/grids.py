@@ -24,6 +24,7 @@ from ..execution.dispatch import as_outputs, elementwise, is_lazy, run_on_array,
 from ..fields import FIRST_AFTER, LISTS, POSITION, RESERVED, YEAR, Field, Fields, Kind
 from ..monitoring import resuming, saved
 from ..questions.base import Question
+from .members import member_names
 from .units import Units, unit_of_labels
 
 _OF_THE_INPUT = ("bounds", "climatology", "_FillValue", "missing_value")
@@ -111,10 +112,14 @@ def _ask(grids: Grids, question: Question, ends: Array | None, states: list[Any]
 
 
 def _variables(
-    fields: Fields, declared: tuple[Field, ...], dims: tuple[Hashable, ...], labels: _Labels
+    fields: Fields,
+    declared: tuple[Field, ...],
+    dims: tuple[Hashable, ...],
+    labels: _Labels,
+    members: xr.Variable | None,
 ) -> dict[str, xr.Variable]:
     """Turn positions into labels. ``dims`` ends with the extra dimension that some fields have."""
-    found = {}
+    found, own_dims = {}, {}
     for field in declared:
         if field.single() == POSITION:
             position = fields[FIRST_AFTER.name]
@@ -124,9 +129,15 @@ def _variables(
                 found[field.name] = labels.look_up("years", fields[FIRST_AFTER.name])
         elif field.kind in (Kind.LABEL, Kind.STAMP):
             found[field.name] = labels.look_up("labels", fields[field.name])
-        else:
+        elif field.of_members is None:
             found[field.name] = fields[field.name]
-    return {name: xr.Variable(dims[: values.ndim], values) for name, values in found.items()}
+        elif members is not None:
+            found[field.name] = fields[field.name]
+            own_dims[field.name] = (*dims[:-1], *members.dims, dims[-1])
+    return {
+        name: xr.Variable(own_dims.get(name, dims[: values.ndim]), values)
+        for name, values in found.items()
+    }
 
 
 def _stack(parts: list[dict[str, xr.Variable]], dim: str) -> dict[str, xr.Variable]:
@@ -221,6 +232,7 @@ def _labelled(obj: Grid, request: Request) -> Grid:
     axis, labels, coords = grids.axis, _Labels(grids.axis), dict(grids.coords)
     extra, ends, states = grids.dim, None, [None] * len(grids.layers)
     between: tuple[Hashable, ...] = ()
+    members = next(iter(grids.layers.values())).members
     if request.resumable:
         if request.resume is not None and not len(axis):
             return request.resume.copy()
@@ -231,8 +243,9 @@ def _labelled(obj: Grid, request: Request) -> Grid:
     elif request.form in LISTS:
         (most,), extra = next(f.shape for f in declared.values() if f.shape), LISTS[request.form][0]
         coords[extra] = xr.Variable([extra], np.arange(most))
+        if members is not None:
+            coords |= _along_members(obj, grids, members)
     elif request.form == "fit":
-        members = next(iter(grids.layers.values())).members
         if members is not None and members.size > 1:
             between, coords[members.dims[0]] = members.dims, members
     elif request.form == "curve":
@@ -247,14 +260,18 @@ def _labelled(obj: Grid, request: Request) -> Grid:
     by_method = []
     for question in request.questions:
         parts = [
-            _variables(fields, question.fields, (*layer.dims, *between, extra), labels)
+            _variables(fields, question.fields, (*layer.dims, *between, extra), labels, members)
             for fields, layer in zip(
                 _ask(grids, question, ends, states), grids.layers.values(), strict=True
             )
         ]
         by_method.append(_stack(parts, "variable") if grids.stacked else parts[0])
     variables = _stack(by_method, "method") if request.listed else by_method[0]
-    variables = {name: _even_chunks(variable) for name, variable in variables.items()}
+    if members is not None:
+        for name, field in declared.items():
+            if field.of_members is not None:
+                (own,) = member_names(field.of_members, members.dims, [*declared, *coords])
+                declared[name] = replace(field, name=own)
 
     units = [layer.units for layer in grids.layers.values()]
     metadata = {layer.units_metadata for layer in grids.layers.values()}
@@ -268,6 +285,7 @@ def _labelled(obj: Grid, request: Request) -> Grid:
     for name, variable in variables.items():
         _describe(variable, declared[name], labels, known)
         variable.attrs |= placed
+    variables = {declared[name].name: _even_chunks(v) for name, v in variables.items()}
     if grids.stacked:
         coords["variable"] = xr.Variable(
             ["variable"], np.array([str(name) for name in grids.layers], object)
@@ -300,6 +318,14 @@ def _labelled(obj: Grid, request: Request) -> Grid:
         curves = path.to_dataset("variable").drop_vars("units", errors="ignore")
         return curves.assign({name: v.assign_attrs(placed) for name, v in curves.data_vars.items()})
     return path if isinstance(obj, xr.DataArray) else path.to_dataset()
+
+
+def _along_members(obj: Grid, grids: Grids, members: xr.Variable) -> dict[Hashable, xr.Variable]:
+    """Give the labels of the joint dimension, and the other coordinates that lie along it."""
+    (dim,) = members.dims
+    kept = {dim, *(name for layer in grids.layers.values() for name in layer.dims)}
+    along = {n: c.variable for n, c in obj.coords.items() if dim in c.dims and set(c.dims) <= kept}
+    return along | {dim: members}
 
 
 def _storable_labels(axis: TimeAxis, labels: _Labels) -> Any:

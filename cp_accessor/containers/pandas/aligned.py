@@ -37,9 +37,10 @@ class Placing:
     def frame(
         self, batches: list[tuple[Array, dict[str, Array]]], dtypes: dict[str, str]
     ) -> pd.DataFrame:
-        """Give a column for each field, or for each field and series. ``dtypes`` has those of the fields that are not floats.
+        """Give a column for each field, or for each field and series.
 
-        Each batch has the numbers of some groups, in order, and their curves by field.
+        Each batch has the numbers of some groups, in order, and their curves by field. ``dtypes``
+        has the types of the fields that are not floats.
         """
         width = 1 if self.names is None else len(self.names)
         cells = {name: np.empty((len(self.index), width)) for name in batches[0][1]}

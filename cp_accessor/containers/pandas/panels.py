@@ -51,6 +51,7 @@ class Panel:
     alone: bool  # whether one series was asked for, so that its name needs no level
     row_labels: pd.Index  # the table's own index
     value_names: pd.Index | None  # its value columns, or None if it plainly has one
+    member_names: pd.Index  # its value columns in any case, which a joint result names
 
     def source(self, question: Question) -> tuple[Clock, Source]:
         """Hand the series to the engine, with what the question needs of their labels."""
@@ -229,7 +230,7 @@ def find_panel(obj: pd.Series[Any] | pd.DataFrame, request: Request) -> Panel:
     names = frame.columns[chosen] if members == 1 else pd.Index(["joint"], name=frame.columns.name)
     tidy = single or keys or time is not None or request.columns is not None
     plain = tidy and len(chosen) == 1 and not isinstance(request.columns, list)
-    table = frame.index, None if plain else frame.columns[chosen]
+    table = frame.index, None if plain else frame.columns[chosen], frame.columns[chosen]
     if keys:
         several = len(names) != 1 or (members == 1 and isinstance(request.columns, list))
         long = _long(
@@ -291,7 +292,7 @@ def _long(
     members: int,
     covariates: list[Array],
     skipped: list[Any],
-    table: tuple[pd.Index, pd.Index | None],
+    table: tuple[pd.Index, pd.Index | None, pd.Index],
 ) -> Long:
     group, groups = _groups(keys)
     refuse_missing(labels)
