@@ -16,19 +16,10 @@ from ..series.slab import Slab
 from ..status import EVIDENCE, OK, SHAPES, STATUSES
 from . import marks
 from .fitted import picture, threshold
+from .shapes import JUMPING, LOOKS, SLOW_SWING
 from .style import BLUE, GREEN
 
-_TITLES = {
-    "none": "none: no significant change",
-    "trend": "trend: {after}",
-    "bend": "bend after {date}: from {before} to {after}",
-    "step": "step of {step} after {date}",
-    "step_and_trend": "step and trend: {step} after {date}, then {after}",
-    "several": "several changes: the largest is {largest} after {date}",
-    "unclear": "unclear: a step of {step} after {date}, or {after}",
-    "transition": "transition",
-    "possible": "a possible change, which a slow swing could explain",
-}
+_TITLE_WIDTH = 76  # characters that fit above one of two panels in a row
 
 
 def draw(
@@ -49,7 +40,7 @@ def draw(
         band, label = found.band, f"{plan.settings.ci or 0:.0%} band"
         if "sd_before" in fields and len(known):
             spread = np.std(found.shown[known] - found.fitted[known])
-            band, label = np.array([found.fitted - spread, found.fitted + spread]), "± 1 sd"
+            band, label = found.limits.clip(found.fitted + np.c_[[-spread, spread]]), "± 1 sd"
         if band is not None and len(known):
             look = {"color": BLUE, "alpha": 0.2 * strength, "lw": 0, "label": label}
             ax.fill_between(x[known], *band[:, known], **look)
@@ -58,18 +49,48 @@ def draw(
         ax.plot(
             x[known], found.other[known], color=BLUE, lw=1.5, ls=":", label="fits about as well"
         )
-    for before, after, jump in found.changes:
-        marks.mark_change(ax, x, before, after if jump else None, strength)
+    if _shape(fields) == "transition":
+        marks.mark_transition(ax, x, fields)
+    else:
+        for before, after, jump in found.changes:
+            marks.mark_change(ax, x, before, after if jump else None, strength)
     if "ci_start" in fields:
         marks.mark_intervals(ax, x, found.shown, fields, plan.settings.ci, strength)
+    marks.mark_outliers(ax, x, found.shown, found.is_outlier)
     if fields["status"] != OK:
         return f"not tested: {STATUSES[fields['status']]}"
+    scale = ["judged on a log scale"] * bool(fields.get("transformed"))
     if "n_changes" not in fields:
-        return f"{_verdict(axis, question, fields, units)} ({marks.show_pvalue(fields)})"
+        return _title(_verdict(axis, question, fields, units), [*_pvalues(fields), *scale])
     sloped = "slope_after" in fields and plan.options["kind"] == "slope"
     counts = {"jump": jumps.sum(), "bend": (~jumps).sum()} if sloped else {"change": len(jumps)}
     words = " and ".join(f"{n} {what}{'s' * int(n > 1)}" for what, n in counts.items() if n)
-    return f"the strongest {words}" if words and fields["truncated"] else words or "no changes"
+    words = f"the strongest {words}" if words and fields["truncated"] else words or "no changes"
+    return _title(words, scale)
+
+
+def _shape(fields: Fields) -> str | None:
+    return SHAPES[fields["shape"]] if "shape" in fields else None
+
+
+def _title(claim: str, grounds: list[str]) -> str:
+    """Put a claim above its grounds, in lines that break only between those."""
+    lines = grounds[:1]
+    for ground in grounds[1:]:
+        joined = f"{lines[-1]}; {ground}"
+        lines[-1:] = [joined] if len(joined) <= _TITLE_WIDTH else [lines[-1], ground]
+    return "\n".join([claim, *lines])
+
+
+def _pvalues(fields: Fields) -> list[str]:
+    """Word the p-value of what the title claims, and then that against no change."""
+    shape, own = _shape(fields), []
+    if shape in JUMPING or (shape == "several" and fields["step"]):
+        own = [marks.show_pvalue(fields, "pvalue_abrupt", "a gradual change")]
+    elif shape in ("bend", "several"):
+        own = [marks.show_pvalue(fields, "pvalue_bend", "a straight line")]
+    null = "no trend" if "slope" in fields else "no change"
+    return [*own, marks.show_pvalue(fields, "pvalue", null)]
 
 
 def _verdict(axis: TimeAxis, question: Question, fields: Fields, units: str) -> str:
@@ -84,9 +105,15 @@ def _verdict(axis: TimeAxis, question: Question, fields: Fields, units: str) -> 
             return f"{marks.show_size(100 * np.expm1(fields.get(name, 0)), digits)}%"
         return f"{marks.show_size(fields.get(name, 0), digits)} {units * unit}".strip()
 
+    def date(name: str) -> str:
+        return show_label(axis.labels[fields.get(name, 0)])
+
     step = size("step", 3)
     words = {
-        "date": show_label(axis.labels[fields.get("last_before", 0)]),
+        "date": date("last_before"),
+        "began": date("began"),
+        "ended": date("ended"),
+        "total": size("total", 3),
         "step": step,
         "before": size("slope_before", 2, unit=False),
         "after": f"{size('slope_after', 2)} {per}",
@@ -95,11 +122,14 @@ def _verdict(axis: TimeAxis, question: Question, fields: Fields, units: str) -> 
     grade = EVIDENCE[fields.get("evidence", 0)]
     if "slope" in fields:
         return f"{words['after']}: {'no significant' if grade == 'none' else f'a {grade}'} trend"
-    if "shape" not in fields:
-        return _TITLES["step"].format(**words) if fields["significant"] else "no significant change"
-    shape = SHAPES[fields["shape"]]
-    title = _TITLES[grade if (shape, grade) == ("none", "possible") else shape].format(**words)
-    return title + ", or a slow swing" * (shape != "none" and grade == "possible")
+    if (shape := _shape(fields)) is None:
+        is_step = fields["significant"]
+        return LOOKS["step"].title.format(**words) if is_step else "no significant change"
+    if shape in LOOKS:
+        return LOOKS[shape].title.format(**words) + f", or {SLOW_SWING}" * (grade == "possible")
+    if grade == "possible":
+        return f"a possible change, which {SLOW_SWING} could explain"
+    return "none: no significant change"
 
 
 def draw_path(ax: Any, x: Array, curve: Array, slab: Slab, plan: Plan, statistic: float) -> None:

@@ -28,6 +28,8 @@ from ..series.prepare import prepare
 from ..series.slab import Slab
 from ..status import OK, SHAPES
 
+_UNLIMITED = Limits(np.array(-np.inf), np.array(np.inf))
+
 
 class Picture(NamedTuple):
     """One series as `fit` sees it, less its season. Arrays have NaN in its gaps."""
@@ -37,6 +39,8 @@ class Picture(NamedTuple):
     band: Array | None  # the lower and upper ends of the fit's interval
     other: Array | None  # for `unclear`, the straight line that fits about as well
     changes: Array  # (change, 3): the positions on either side, and whether it is a jump
+    is_outlier: Array
+    limits: Limits  # which no band may cross
 
 
 def _estimates(question: Question, batch: Batch, fit: Fit, fields: Fields) -> Estimates:
@@ -49,7 +53,7 @@ def _estimates(question: Question, batch: Batch, fit: Fit, fields: Fields) -> Es
         changes = question.changes(batch, search)[0] if fields["n_changes"] else Changes.none(1)
         return question.limited(question.estimates(batch, search, changes), Notes())
     if isinstance(question, Classify) and fields["significant"]:
-        return next(question.fitted_shapes(batch, fit.under(*question.calibrations)))
+        return next(question.fitted_shapes(batch, question.start_fit(batch)))
     return _one_piece(question, batch, fit, Linear if isinstance(question, Trend) else Constant)
 
 
@@ -64,7 +68,8 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
     plan, length = question.plan, len(slab.values)
     if fields["status"] != OK:
         values = slab.values[:, 0].astype(float)
-        return Picture(values, values * np.nan, None, None, np.empty((0, 3), int))
+        nothing = None, None, np.empty((0, 3), int), np.zeros(length, bool), _UNLIMITED
+        return Picture(values, values * np.nan, *nothing)
     prepared, log = prepare(slab, plan.recipe), plan.settings.log
     batch, fit = (
         prepared.batch,
@@ -78,8 +83,10 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
     fitted = forth(curves["fitted"][0]) - season
     shown, reach, other = fitted + curves["residual"][0], estimates.band(), None
     if isinstance(question, Trend):
-        line = question.fitted(slab, prepared)[valid, 0]
-        fitted[:n] += line - estimates.as_levels(estimates.pieces.fitted)[0, :n]
+        record = estimates.pieces.model.record
+        plain = record.values if record.set_aside is None else record.values + record.set_aside
+        fitted = shown - estimates.as_levels(plain)[0]  # the part of the covariates
+        fitted[:n] += question.fitted(slab, prepared)[valid, 0]
     elif "shape" in fields and SHAPES[fields["shape"]] == "unclear":
         rival = _one_piece(question, batch, fit, Linear).curves(log=log)
         other = forth(rival["fitted"][0]) - rival["seasonal"][0]
@@ -89,10 +96,11 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
         out[..., valid] = back(rows[..., :n])
         return out
 
-    band = None if reach is None else np.array([fitted - reach, fitted + reach])
-    if not isinstance(question, Trend):  # whose line stays straight
-        limits = Limits.of(shown[None], batch.inside, np.zeros(1))
-        fitted, band = limits.clip(fitted)[0], None if band is None else limits.clip(band)
+    # The fit is that of `fit`, which keeps within the limits by itself. A trend stays straight.
+    limits = _UNLIMITED if isinstance(question, Trend) else _limits(estimates, shown, fitted)
+    band = None if reach is None else limits.clip(np.array([fitted - reach, fitted + reach]))
+    is_outlier = np.zeros(length, bool)
+    is_outlier[valid] = curves["outlier"][0, :n]
     changes = estimates.pieces.changes
     splits = changes.splits[0, : changes.count[0]]
     marks = np.stack([valid[splits - 1], valid[splits], changes.is_jump[0, : len(splits)]], axis=1)
@@ -102,7 +110,22 @@ def picture(slab: Slab, question: Question, fields: Fields) -> Picture:
         None if band is None else laid_out(band),
         None if other is None else laid_out(other),
         marks,
+        is_outlier,
+        Limits(*map(back, limits)),
     )
+
+
+def _limits(estimates: Estimates, shown: Array, fitted: Array) -> Limits:
+    """Find how far a band may reach.
+
+    Values that show a floor may have a ceiling that they seldom touch, and the other way round. So
+    with either limit, the band keeps to the range of the values and their fit.
+    """
+    searched, inside = estimates.searched or estimates.pieces.model, estimates.batch.inside
+    if np.isinf(Limits.of(shown[None], inside, searched.record.curvature[:1])).all():
+        return _UNLIMITED
+    drawn = np.array([shown, fitted])[:, inside[0]]
+    return Limits(drawn.min(), drawn.max())
 
 
 def threshold(slab: Slab, plan: Plan) -> float | None:

@@ -10,7 +10,6 @@ import xarray as xr
 
 from ..errors import unknown
 from .results import (
-    SHAPE_COLOURS,
     as_numbers,
     grades,
     is_bend,
@@ -18,6 +17,7 @@ from .results import (
     rate_units,
     shape_names,
 )
+from .shapes import JUMPING, LEVEL, LOOKS, in_words
 from .style import BLUE, SKY
 
 _SIGNED = {
@@ -30,6 +30,8 @@ _SIGNED = {
 }
 _BOUNDS = {"low": "lower bound", "high": "upper bound"}
 _DATED = {"year": "change", "year_of_jump": "jump", "year_of_bend": "bend"}  # of a classification
+_ENDS = {"began": "last {} at the old level", "ended": "first {} at the new level"}
+_NO_ENDS = "no step or transition"
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,7 @@ def layer(result: xr.Dataset, name: str) -> Layer:
     derived = ["year"] * (question != "trend")
     derived += ["slope", "slope_change"] * ("slope_after" in result)
     derived += ["year_of_jump", "year_of_bend"] * (question == "classify")
+    derived += ["duration"] * ("began" in result)
     if name not in result and name not in derived:
         raise ValueError(unknown("field", name, dict.fromkeys([*derived, *result.data_vars])))
     if name == "evidence":
@@ -90,22 +93,60 @@ def layer(result: xr.Dataset, name: str) -> Layer:
         return _of_trend(result, name)
     if question == "classify" and name in ("shape", *_DATED):
         return _of_shapes(result, name)
+    if name in (*_ENDS, "duration"):
+        return _of_ends(result, name)
+    if name == "transformed":
+        flags = result[name].astype(bool)
+        classes = {"log scale": BLUE}
+        return Layer(0 * flags.where(flags), "scale", blank="the data's scale", classes=classes)
+    if name == "pvalue_bend":  # which every tested series has, whether it has changed or not
+        return Layer(result[name], "p-value of a bend", blank="no value")
+    size, _, end = name.rpartition("_")
+    size, bound = (size, f", {_BOUNDS[end]}") if end in _BOUNDS else (name, "")
     blank = "no alarm" if question == "monitor" else "not significant"
-    if question == "classify" and name == "slope":  # a slope of 0 would read as no change
-        changed, blank = changed & (shape_names(result) != "step"), "none, or a step alone"
+    if question == "classify":
+        changed, blank = _with_size(result, size, changed, blank)
     if name == "year":
         found = _year(result, "change")
     elif name == "alarm_at":
         found = _of_labels(result[name], "date of the alarm")
-    elif name in _SIGNED:
-        source = result[name if name in result else "slope_after"]
-        values = source - result["slope_before"] if name == "slope_change" else source
+    elif size in _SIGNED or size.startswith("step_"):
+        source = values = result[name if name in result else "slope_after"]
+        if name == "slope_change" and name not in result:
+            values = source - result["slope_before"]
+        title = _SIGNED.get(size, "own step") + bound
         per = "per year" if "slope" in name and "year" in result.data_vars else None
-        found = Layer(values, _SIGNED[name], source.attrs.get("units", per), signed=True)
+        found = Layer(values, title, source.attrs.get("units", per), signed=True)
         found = replace(found, sized="slope" not in name or bool(found.units))  # it needs its time
     else:
         found = _of_labels(result[name], name)
     return replace(found, values=found.values.where(changed), blank=blank)
+
+
+def _with_size(
+    result: xr.Dataset, size: str, changed: xr.DataArray, blank: str
+) -> tuple[xr.DataArray, str]:
+    """Narrow a classification to the places that have this size, and say what the others are."""
+    if size == "slope":  # a slope of 0 would read as no change
+        return changed & ~np.isin(shape_names(result), LEVEL), "none, or steady levels"
+    if size == "step":
+        return changed, "no step"
+    if size == "slope_change" and "pvalue_bend" in result:  # every series has a best bend
+        is_bent = result["pvalue_bend"] <= result.attrs.get("alpha", 0.05)
+        return changed & is_bent, "no significant bend"
+    return changed, blank
+
+
+def _of_ends(result: xr.Dataset, name: str) -> Layer:
+    """Give the dates on either side of a step or a transition, or the time between them."""
+    ends = xr.concat([result[end] for end in _ENDS], "_end")  # so that ranks are of both
+    found = replace(_of_labels(ends, name), blank=_NO_ENDS)
+    began, ended = found.values
+    if name == "duration":
+        units = "years" if found.years else found.units
+        return Layer(ended - began, "time between the two levels", units, _NO_ENDS)
+    title = _ENDS[name].format("year" if found.years else "label")
+    return replace(found, values=began if name == "began" else ended, title=title)
 
 
 def _of_trend(result: xr.Dataset, name: str) -> Layer:
@@ -140,10 +181,10 @@ def _year(result: xr.Dataset, what: str) -> Layer:
 def _of_shapes(result: xr.Dataset, name: str) -> Layer:
     names = result["shape"].copy(data=shape_names(result))
     if name == "shape":
-        codes = np.select([names.values == shape for shape in SHAPE_COLOURS], range(6), np.nan)
-        classes = {shape.replace("_", " "): colour for shape, colour in SHAPE_COLOURS.items()}
+        codes = np.select([names.values == shape for shape in LOOKS], range(len(LOOKS)), np.nan)
+        classes = {in_words(shape): look.colour for shape, look in LOOKS.items()}
         return Layer(names.copy(data=codes), "shape of the change", None, "none", classes=classes)
-    jumped = names.isin(["step", "step_and_trend"]) | ((names == "several") & ~is_bend(result))
+    jumped = names.isin(JUMPING) | ((names == "several") & ~is_bend(result))
     found = _year(result, what := _DATED[name])
     if name == "year":
         return replace(found, blank="no date")

@@ -14,6 +14,7 @@ import xarray as xr
 from .._typing import Array
 from ..containers.time.axis import show_label
 from ..errors import require
+from ..results.members import without_members
 from ..status import OK
 from .canvas import Canvas, graticule, has_cartopy, is_projected
 from .layers import Layer, colours, default_fields, layer, one_change
@@ -49,8 +50,9 @@ def plot_map(
         change is shown. It is a grid, or has latitude and longitude along one dimension.
     field : str or list of str, optional
         What to colour: a field of the result, or ``"slope"``, ``"slope_change"``,
-        ``"year_of_jump"`` or ``"year_of_bend"``. By default ``["year", "step"]``; for `trend`
-        ``"slope"``; for `classify` ``["shape", "year", "total"]``; for `monitor`
+        ``"year_of_jump"``, ``"year_of_bend"`` or ``"duration"`` (from ``began`` to ``ended``). By
+        default ``["year", "step"]``; for `trend` ``"slope"``; for `classify`
+        ``["shape", "year", "total"]``, where a transition's year is half way; for `monitor`
         ``["alarm_at", "step"]``. Given ``ax``, as many of these as it has room for.
     ax : matplotlib Axes, or one for each map, optional
         Where to draw: plain axes, or cartopy's in any projection.
@@ -89,7 +91,7 @@ def plot_map(
     if ax is None and projection is None and hasattr(transform, "x_limits"):
         projection = transform
     given = None if ax is None else np.ravel(np.array(ax, object))
-    canvas, projected = _canvas(result, x, y, given, projection, transform)
+    canvas, projected = _canvas(without_members(result), x, y, given, projection, transform)
     members = _members(result, canvas.places.dims)
 
     result = one_change(result.compute())
@@ -120,6 +122,7 @@ def is_map(result: Any) -> bool:
     """Tell whether a map shows a result best: a grid, or more stations than `plot` draws."""
     if not _is_grid_result(result):
         return False
+    result = without_members(result)
     try:
         places = locate(result, mapping=grid_mapping(result))
         _members(result, places.dims)
@@ -203,7 +206,9 @@ def _draw(
     dims, part = canvas.places.dims, result.isel(member)
     whole = found.values.broadcast_like(result["status"])
     if set(whole.dims) != set(result["status"].dims):
-        raise ValueError(f"{found.title} has more than one value for each series.")
+        raise ValueError(
+            f"{found.title} has more than one value for each series. Choose one with sel."
+        )
     values = whole.isel(member).transpose(*dims).values
     tested = (part["status"] == OK).transpose(*dims).values
     # Members share their colours; variables do only for dates, having other units.

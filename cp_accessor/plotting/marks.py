@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array
 from ..fields import Fields
 from ..inference.plan import Plan
-from .style import BLUE, GREY, VERMILION
+from .style import BLUE, GREEN, GREY, VERMILION
 
 FAINT = 0.35  # the strength of a change that is not significant
 
@@ -46,6 +46,21 @@ def mark_change(ax: Any, x: Array, before: int, after: int | None, strength: flo
         ax.axvline(middle, color=VERMILION, alpha=strength, label="change")
 
 
+def mark_transition(ax: Any, x: Array, fields: Fields) -> None:
+    """Mark the two ends of a transition, and where half of it is done."""
+    for end in ("began", "ended"):
+        ax.axvline(x[fields[end]], color=GREEN, ls="--", label="began, ended")
+    before, after = x[fields["last_before"]], x[fields["first_after"]]
+    ax.axvline(before + (after - before) / 2, color=VERMILION, ls=":", label="half way")
+
+
+def mark_outliers(ax: Any, x: Array, shown: Array, is_outlier: Array) -> None:
+    """Ring the values that the model set aside."""
+    if is_outlier.any():
+        look = {"s": 30, "facecolors": "none", "edgecolors": "black", "linewidths": 0.8}
+        ax.scatter(x[is_outlier], shown[is_outlier], zorder=3, label="outlier", **look)
+
+
 def mark_intervals(
     ax: Any, x: Array, shown: Array, fields: Fields, level: float | None, strength: float = 1
 ) -> None:
@@ -64,8 +79,8 @@ def show_size(value: Any, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):+g}"
 
 
-def show_pvalue(fields: Fields) -> str:
-    """Word the p-value that decided."""
-    if "pvalue_adjusted" in fields:
-        return f"adjusted p = {fields['pvalue_adjusted']:.2g}"
-    return f"p = {fields['pvalue']:.2g}"
+def show_pvalue(fields: Fields, name: str, against: str) -> str:
+    """Word a p-value with its null hypothesis; the adjusted one, if there is one."""
+    if f"{name}_adjusted" in fields:
+        return f"adjusted p = {fields[f'{name}_adjusted']:.2g} against {against}"
+    return f"p = {fields[name]:.2g} against {against}"

@@ -14,13 +14,13 @@ from ..status import OK, STATUSES
 from .results import (
     NONE,
     POSSIBLE,
-    SHAPE_COLOURS,
     as_numbers,
     grades,
     is_bend,
     question_of,
     shape_names,
 )
+from .shapes import LOOKS, in_words
 from .slopes import plot_slopes
 from .style import BLUE, DOUBTFUL, ORANGE, SKY, VERMILION, pyplot
 
@@ -38,8 +38,9 @@ def plot_panel(result: Any, *, ax: Any = None, bins: int = 40, field: str | None
     """Count the significant changes by date: those upward above the axis, the others below it.
 
     A classification is coloured by shape, and its legend also counts the shapes that have no date.
-    Changes that are only possible are hatched. Of a monitored panel, the alarms are counted. Of
-    trends, each slope is drawn with its interval instead, coloured by its evidence.
+    A transition counts at its half-way date. Changes that are only possible are hatched. Of a
+    monitored panel, the alarms are counted. Of trends, each slope is drawn with its interval
+    instead, coloured by its evidence.
 
     Parameters
     ----------
@@ -194,12 +195,14 @@ def _groups(result: Any, question: str, changed: Array) -> tuple[Array, list[_Gr
     if question == "classify":
         names, groups = np.ravel(shape_names(result)), []
         grade = np.ravel(grades(result))
-        for shape, colour in SHAPE_COLOURS.items():
+        if "total" in result:
+            rising = np.where(names == "transition", _flat(result, result["total"] >= 0), rising)
+        for shape, look in LOOKS.items():
             for doubt, hatch in ((False, None), (True, "////")):
                 if (members := (names == shape) & ((grade == POSSIBLE) == doubt)).any():
-                    label = f"{shape.replace('_', ' ')}{', possible' * doubt}: {members.sum():,}"
-                    label += " (no date)" * (shape == "trend")
-                    groups.append(_Group(label, colour, members, hatch))
+                    label = f"{in_words(shape)}{', possible' * doubt}: {members.sum():,}"
+                    label += f" ({look.dating})" * bool(look.dating)
+                    groups.append(_Group(label, look.colour, members, hatch))
         if (members := (grade != NONE) & ~changed).any():
             label = f"possible: {members.sum():,} (no date)"
             groups.append(_Group(label, DOUBTFUL, members, "////"))

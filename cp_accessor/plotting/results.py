@@ -10,18 +10,9 @@ import pandas as pd
 
 from .._typing import Array
 from ..status import EVIDENCE, SHAPES
-from .style import BLUE, ORANGE, PINK, SKY, VERMILION, YELLOW
 
 NONE, POSSIBLE, CLEAR = (EVIDENCE.index(name) for name in ("none", "possible", "clear"))
 
-SHAPE_COLOURS = {  # gradual shapes are cool and abrupt ones warm
-    "trend": SKY,
-    "bend": BLUE,
-    "step": VERMILION,
-    "step_and_trend": ORANGE,
-    "several": PINK,
-    "unclear": YELLOW,
-}
 _TELLING_FIELDS = {
     "shape": "classify",
     "alarm": "monitor",
@@ -75,8 +66,8 @@ def rate_units(result: Any, name: str) -> str:
 
 
 def is_bend(result: Any) -> Any:
-    """Tell the changes of slope alone from those with a jump."""
-    return ~(abs(result["step"]) > 0) & result["slope_after"].notnull()
+    """Tell the changes of slope alone from those with a jump. A transition has no step at all."""
+    return (result["step"] == 0) & result["slope_after"].notnull()
 
 
 def as_numbers(labels: Array) -> tuple[Array, str]:

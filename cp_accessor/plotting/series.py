@@ -143,7 +143,8 @@ def plot_series(obj: Any, request: Request, draw: Callable[..., str], path: bool
 
 def _legend(ax: Any, keys: dict[str, Any]) -> None:
     """Put the legend in a strip of its own, above the data."""
-    columns = max(int(ax.bbox.width / ax.figure.dpi / 1.0), 1)  # an entry takes about an inch
+    inches = 0.5 + 0.06 * np.mean([len(label) for label in keys] or [0])  # that an entry takes
+    columns = max(int(ax.bbox.width / ax.figure.dpi / inches), 1)
     look = {"fontsize": "small", "framealpha": 1, "edgecolor": "none", "borderaxespad": 0.2}
     ax.legend(keys.values(), keys, loc="upper left", ncols=columns, columnspacing=1, **look)
     share = min(-(-len(keys) // columns) * 0.22 * ax.figure.dpi / ax.bbox.height + 0.02, 0.5)
@@ -156,7 +157,7 @@ def _legend(ax: Any, keys: dict[str, Any]) -> None:
 def _new_axes(plt: Any, count: int) -> Array:
     columns = 1 if count <= 3 else 2
     rows = -(-count // columns)
-    size = (8 if columns == 1 else 13, 1.2 + 2.3 * rows)
+    size = (8 if columns == 1 else 13, 1.2 + 2.5 * rows)
     axes = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")[1].ravel()
     for spare in axes[count:]:
         spare.remove()
