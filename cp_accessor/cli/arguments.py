@@ -20,7 +20,7 @@ ASKING = (
     *("alpha", "calibration", "n_resamples", "rng", "correction", "season", "harmonics", "trend"),
     *("x", "lags", "ci", "nan_policy", "min_obs", "threads", "progress", "max_changes"),
     *("min_step", "horizon", "direction", "method", "log", "per", "n_changes", "min_size"),
-    *("history", "breaks", "outliers"),
+    *("history", "breaks", "outliers", "transform", "continuous"),
 )
 #: Flags that go to `read` under the same name.
 READING = (
@@ -124,7 +124,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--overlap", choices=["first", "last"], help="which file holds where several disagree")
 
     add = parser.add_argument_group("the question (default: is there one change?)").add_argument
-    add("--classify", **switch, help="is it a trend, a bend or a step?")
+    add("--classify", **switch, help="is it a trend, a bend, a transition or a step?")
     add(
         "--slope",
         nargs="?",
@@ -150,6 +150,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--min-step", type=float, metavar="SIZE", help="with --segment: the least that matters")
     add("--min-size", type=int, metavar="N", help="with --segment: fewest values in a segment")
     add("--n-changes", type=int, metavar="N", help="with --segment: so many, significant or not")
+    add("--continuous", **switch, help="with --segment --kind slope: make all pieces meet")
     add("--per", type=_value, metavar="UNIT", help="with --slope: year, decade, day or a number")
     add("--stations", metavar="FILE", help="with --homogenize: a table of station, lat and lon")
     add("--breaks", metavar="FILE", help="with --homogenize: a table of station and known date")
@@ -170,6 +171,13 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         "steps; several with commas",
     )
     add("--log", **switch, help="work on logarithms, as for growth")
+    add(
+        "--no-transform",
+        action="store_false",
+        default=None,
+        dest="transform",
+        help="never judge a series on a log scale, even if its noise grows with its level",
+    )
     add("--harmonics", type=int, metavar="N", help="with --season harmonic (default: 2)")
     add("--trend", **switch, help="ask for a change beyond a straight line")
     add("--x", **names, help="covariates")

@@ -70,6 +70,8 @@ def question_of(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
         raise ValueError(f"--kind {given['kind']} needs --segment.")
     if choice is None and given.get("kind") in SCALES:
         raise ValueError(f"--kind {given['kind']} needs --homogenize.")
+    if "transform" in given:  # among the flags, None stands for one that was not given
+        given["transform"] = None
     if len(given.get("method", ())) == 1:
         given["method"] = given["method"][0]
     if choice is not None and choice.keyword and said.get(choice.flags[0], True) is not True:

@@ -68,6 +68,16 @@ def sample_calls() -> list[Callable[[], Any]]:
     calls: list[Callable[[], Any]] = [array.cp.test for array in layouts]
     calls += [pd.Series(rng.normal(size=LONG_SERIES)).cp.test]
     calls += [partial(grid.cp.classify, ci=0.9, season=season) for season in (None, 12)]
+    falling = 1 - np.clip((steps - 80) / 60, 0, 1) + rng.normal(size=values.shape) / 20
+    for uneven in (
+        falling,
+        np.exp(6 * falling),
+        falling + rng.normal(size=steps.shape) * (steps > 200),
+    ):
+        calls += [grid.copy(data=uneven).cp.classify]  # a transition; a log scale; weights
+    calls += [
+        partial(grid.cp.segment, kind="slope", continuous=True, n_changes=n) for n in (None, 2)
+    ]
     calls += [partial(short.cp.trend, method) for method in ("sen", "ols")]
     for kind in KINDS:
         segment = partial(grid.cp.segment, kind=kind, season=4, x=x[0], ci=0.9)

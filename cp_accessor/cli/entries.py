@@ -15,7 +15,10 @@ from .._typing import Array
 from ..containers.time.axis import show_label
 from ..io.results import widest_field
 
-LABELS = ("history_start", "alarm_at", "last_before", "first_after", "ci_start", "ci_end")
+LABELS = (
+    *("history_start", "alarm_at", "last_before", "first_after", "ci_start", "ci_end"),
+    *("began", "ended"),
+)
 
 
 def label(value: Any) -> str:
@@ -52,10 +55,9 @@ class Entries:
         if not self.gridded:
             return field.array if name in LABELS else field.to_numpy()
         meanings = field.attrs.get("flag_meanings") if field.dtype != bool else None
-        # A series has one adjusted p-value, however many changes.
-        values = np.ravel(
-            field.broadcast_like(widest_field(self.result)) if name == "pvalue_adjusted" else field
-        )
+        # A series has one adjusted p-value and one scale, however many changes.
+        repeated = name in ("pvalue_adjusted", "transformed")
+        values = np.ravel(field.broadcast_like(widest_field(self.result)) if repeated else field)
         return np.array(meanings.split(), object)[values] if meanings else values
 
     @property

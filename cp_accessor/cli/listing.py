@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from ..results.members import member_steps
 from .entries import LABELS, Entries, label
 
 ALL_ROWS, TOP_ROWS = 40, 10  # a screen; and what is shown of more
-_FIRST = ("shape", "alarm", *LABELS, "step", "slope", "percent")
+MOST_MEMBERS = 6  # whose own steps fit beside the other columns
+_FIRST = ("shape", "alarm", *LABELS, "total", "step", "slope", "percent")
+_OF_TRANSITION = ("began", "ended", "total")  # other shapes are told by their other fields
 _SIDED = re.compile(r"(sd|slope|amplitude|intercept|coef_.*)_(before|after)")
 _LAST = (
-    *("statistic", "pvalue", "pvalue_adjusted", "pvalue_abrupt", "significant", "evidence"),
-    *("n_history", "n_obs", "status"),
+    *("statistic", "pvalue", "pvalue_adjusted", "pvalue_abrupt", "pvalue_bend"),
+    *("significant", "evidence", "transformed", "n_history", "n_obs", "status"),
 )
 
 
@@ -50,10 +53,12 @@ def _cells(entries: Entries, name: str, rows: Array) -> list[str]:
     if name == "shape":  # "none" would deny a change that is possible
         doubts = entries["evidence"][rows] == "possible"
         return ["?" if doubt and c == "none" else c for c, doubt in zip(cells, doubts, strict=True)]
-    if f"{name}_low" not in entries.result:
-        return cells
-    bounds = zip(cells, entries[f"{name}_low"][rows], entries[f"{name}_high"][rows], strict=True)
-    return [cell + f" [{_text(name, a)}, {_text(name, b)}]" * bool(a < b) for cell, a, b in bounds]
+    if f"{name}_low" in entries.result and name not in member_steps(entries.result):
+        ends = zip(cells, entries[f"{name}_low"][rows], entries[f"{name}_high"][rows], strict=True)
+        cells = [c + f" [{_text(name, a)}, {_text(name, b)}]" * bool(a < b) for c, a, b in ends]
+    if name in _OF_TRANSITION:
+        return list(np.where(entries["shape"][rows] == "transition", cells, ""))
+    return cells
 
 
 def _legend(entries: Entries, shown: dict[str, list[str]]) -> list[str]:
@@ -61,6 +66,9 @@ def _legend(entries: Entries, shown: dict[str, list[str]]) -> list[str]:
     bounded = any(cell.endswith("]") for cells in shown.values() for cell in cells)
     relative = "the growth" if attrs.get("log") else "of the mean"
     lines = [f"Steps are in {entries.units}."] * bool(entries.units and "step" in shown)
+    if "began" in shown:
+        size = f"its total, in {entries.units}" if entries.units else "its total"
+        lines.append(f"A transition's size is {size}, and its last_before is half way.")
     lines += [f"Slopes are in {entries.slope_units}."] * (sloped or "slope_after" in shown)
     lines += [f"Percent is {relative}, {entries.per}."] * ("percent" in shown)
     lines += [f"Brackets hold {100 * attrs['ci']:g}% intervals."] if bounded else []
@@ -80,7 +88,11 @@ def table(entries: Entries) -> list[str]:
     hidden |= {"n_obs"} if entries.gridded else set()
     hidden |= {"significant", "first_after"} if "shape" in result else set()
     hidden |= {"statistic"} if "slope" in result else set()
-    names = *_FIRST, *filter(_SIDED.fullmatch, result), *_LAST
+    hidden |= set() if "shape" in result else set(_OF_TRANSITION)
+    if "transformed" in result and not entries["transformed"][rows].any():
+        hidden.add("transformed")
+    members = member_steps(result) if len(member_steps(result)) <= MOST_MEMBERS else []
+    names = *_FIRST, *members, *filter(_SIDED.fullmatch, result), *_LAST
     shown = {n: _cells(entries, n, rows) for n in names if n in result and n not in hidden}
     shown = {name: cells for name, cells in shown.items() if any(cells)}
     return [*title, pd.DataFrame(shown, entries.names(rows)).to_string(), *_legend(entries, shown)]

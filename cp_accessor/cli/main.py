@@ -39,7 +39,13 @@ _ADVICE = {
     "For one series, use segment": "For one series, use --segment",
     "Leave it out to take all values": "Give the label that comes next to take all values",
 }
-_SPELLED = {"--dayfirst False": "--monthfirst", "--guard False": "--no-guard", "--columns": "--var"}
+_SPELLED = {
+    "--dayfirst False": "--monthfirst",
+    "--guard False": "--no-guard",
+    "--columns": "--var",
+    "--transform": "--no-transform",
+    "--no-transform None": "--no-transform",
+}
 
 
 def _in_flags(message: object) -> str:

@@ -15,6 +15,8 @@ from .._typing import Array
 from ..containers.time.axis import is_date_like, readable
 from ..io.tables.names import is_named
 from ..io.tables.reshape import month_columns
+from ..plotting.shapes import LOOKS, SLOW_SWING
+from ..results.members import with_member_columns
 from ..status import OK, STATUSES
 from .calls import Call
 from .entries import LABELS, Entries, label
@@ -22,17 +24,11 @@ from .listing import table
 
 _SETTINGS = ("calibration", "alpha", "correction", "season", "lags", "start", "horizon")
 _OF_SEGMENT = ("kind", "n_changes", "min_size")
-_SWING = "a slow swing could have done it"
-_SHAPES = {
+_SWING = f"{SLOW_SWING} could have done it"
+_MEANINGS = {
     "none": "no change was found",
     "possible": f"changed, but {_SWING} (--calibration ar1 gives the shape)",
-    "trend": "a straight trend",
-    "bend": "a change of slope, with no jump",
-    "step": "a jump between two levels",
-    "step_and_trend": "a jump and a trend",
-    "several": "several jumps or bends",
-    "unclear": "changed, but gradual and abrupt fit about as well",
-}
+} | {shape: look.meaning for shape, look in LOOKS.items()}
 
 
 def plural(count: int, noun: str) -> str:
@@ -88,6 +84,8 @@ def summarise(result: Any, call: Call) -> str:
     asked = [f"{name} {_words(attrs[name])}" for name in _SETTINGS if name in attrs]
     if call.question == "segment":
         asked += [f"{n} {call.keywords[n]}" for n in _OF_SEGMENT if n in call.keywords]
+    asked += ["pieces meet"] * ("continuous" in call.keywords)
+    asked += ["no transform"] * (attrs.get("transform") == "none")
     asked += ["stable history"] * (attrs.get("history") == "stable")
     asked += ["beyond a trend"] * bool(attrs.get("trend"))
     asked += ["in logarithms"] * bool(attrs.get("log"))
@@ -98,6 +96,7 @@ def summarise(result: Any, call: Call) -> str:
         lines.append(f"Left out, as no numeric series: {_words(attrs['skipped'])}")
     if not isinstance(result, xr.Dataset):
         return "\n".join([*lines, "", *_lines(Entries(result, yearly, per), call)])
+    result = with_member_columns(result)
     for index in np.ndindex(*(result.sizes.get(dim, 1) for dim in ("variable", "method"))):
         part = result.isel(
             dict(zip(("variable", "method"), index, strict=True)), missing_dims="ignore"
@@ -152,20 +151,12 @@ def _classified(entries: Entries) -> list[str]:
         [_counts(entries, int(entries["significant"].sum()))],
         (shapes != "untested").sum(),
     )
-    for shape, meaning in _SHAPES.items():
+    for shape, meaning in _MEANINGS.items():
         if not (count := int((chosen := shapes == shape).sum())):
             continue
         lines.append(f"{count:>9,} {f'({count / tested:.1%})':>8} {shape}: {meaning}")
-        details = []
-        if shape in ("bend", "step", "step_and_trend"):
-            details += _spread(entries, "first_after", chosen, "Year of change")
-        if shape in ("step", "step_and_trend"):
-            details += _spread(entries, "step", chosen, "Step")
-        if shape in ("trend", "bend"):
-            details += _spread(
-                entries, "slope_after", chosen, "Slope" + " after it" * (shape == "bend")
-            )
-        lines += [" " * 21 + detail for detail in details]
+        for name, title in LOOKS[shape].summed_up_by if shape in LOOKS else ():
+            lines += [" " * 21 + detail for detail in _spread(entries, name, chosen, title)]
     return lines + _doubts(entries)
 
 
@@ -220,6 +211,21 @@ def _sloped(entries: Entries) -> list[str]:
     return lines + _spread(entries, "slope", np.isfinite(slopes), "Slope of all tested")
 
 
+def _scales(entries: Entries) -> list[str]:
+    """Say how many series were judged on a log scale."""
+    if "transformed" not in entries.result:
+        return []
+    flags = entries.result["transformed"]
+    if not entries.gridded and "change" in flags.index.names:  # a series has a row for each
+        flags = flags[flags.index.get_level_values(-1) == 0]
+    if not (count := int(flags.sum())):
+        return []
+    return [
+        f"{count:,} series {'was' if count == 1 else 'were'} judged on a log scale, which "
+        "--no-transform prevents. That does not change the units of sizes."
+    ]
+
+
 def _lines(entries: Entries, call: Call) -> list[str]:
     """Describe the result as its question calls for."""
     describe = {
@@ -229,4 +235,4 @@ def _lines(entries: Entries, call: Call) -> list[str]:
         "segment": _segmented,
         "monitor": _monitored,
     }
-    return describe[call.question](entries) + table(entries)
+    return describe[call.question](entries) + _scales(entries) + table(entries)
