@@ -26,7 +26,7 @@ def long():
 def test_fields_types_and_attrs(tmp_path):
     result = wide().cp.test("renyi", trim=(3, 5), correction="holm", calibration="asymptotic")
     fields = "statistic pvalue pvalue_adjusted significant last_before first_after position"
-    fields += " mean_before mean_after step lag1 n_obs status calibration"
+    fields += " mean_before mean_after step lag1 n_obs status calibration transformed"
     assert list(result) == fields.split()
     assert (result.status.dtype, result.position.dtype, result.index.name) == (
         "category",

@@ -70,6 +70,8 @@ def with_labels(frame: pd.DataFrame, options: Options, *, from_text: bool) -> pd
     for name in (name for name in texts if from_text and name not in options.named):
         if (spans := as_spans(frame[name])) is not None:
             labels[name] = spans
+        elif own.is_result(frame) and (flags := own.as_flags(frame[name])) is not None:
+            labels[name] = flags
         elif own.is_result(frame) and holds_dates(frame[name]):
             with contextlib.suppress(ValueError):  # the dates of a model calendar stay text
                 labels[name] = readable(pd.Index(frame[name])).to_series(frame.index)
