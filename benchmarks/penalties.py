@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 
 #: The value at which a penalty has no effect, if that is not 0.
-NEUTRAL = {"BRIEF_SEGMENT": 1e9, "CREDIT_FOR_RAMP": 1, "SHARE_FOR_SEED": 1, "SHARE_FOR_WEIGHING": 1}
+NEUTRAL = {"BRIEF_SEGMENT": 1e9, "SHARE_FOR_SEED": 1}
 SERIES = 2000
 
 
@@ -49,8 +49,9 @@ def rates() -> dict[str, float]:
     import numpy as np
     import pandas as pd
     import xarray as xr
-    from common import Array, after, ar1, arma, rng, shapes
+    from common import Array, after, ar1, arma, shapes
     from model import curves
+    from records import shuffled
 
     def segmented(values: Array, **options: str) -> Array:
         return xr.DataArray(values, dims=["time", "cell"]).cp.segment(**options).n_changes.values
@@ -71,10 +72,13 @@ def rates() -> dict[str, float]:
     }
     right = {f"{name} is found": segmented(noise + add) > 0 for name, add in found.items()}
     slow = arma(100, SERIES, [0.8], [-0.5])
+    weather = arma(3000, 500, [0.7], heavy=True)
+    shuffled_years = shuffled("tasmax", 10, 100).cp.segment(season="dayofyear")
     right |= {
         "ARMA noise has no change": segmented(slow) == 0,
         "ARMA noise has no change of slope": segmented(slow, kind="slope") == 0,
-        "3,000 values of t(3) have no change": segmented(rng.standard_t(3, (3000, 300))) == 0,
+        "3,000 days of heavy tails with memory have no change": segmented(weather) == 0,
+        "ten years of shuffled daily weather have no change": shuffled_years.n_changes.values == 0,
         "five steps of 2.5 are listed": segmented(noise + 2.5 * (time * 5.99 // 1 % 2)) == 5,
         "a line's jump of 2.5 is listed": segmented(noise + 2.5 * each["Step"], kind="slope") == 1,
         "a hinge of 3 is listed": segmented(noise + 3 * hinge, kind="slope") == 1,

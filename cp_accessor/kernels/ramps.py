@@ -220,7 +220,7 @@ def _unwhiten(
 @kernel(work=lambda rows, *_: 10 * rows.size)
 def fit_ramps(
     rows: Array, times: Array, weights: Array, fixed: Array, count: Array, persistence: Array,
-    dictionary: Array, penalties: Array, credit: float, patience: int, residuals: Array,
+    dictionary: Array, penalties: Array, patience: int, residuals: Array,
     chosen: Array, best_size: Array, n_near_best: Array,
 ) -> None:  # fmt: skip
     """Add ramps to the ``(column, series or 1, time)`` terms that are ``fixed``.
@@ -228,8 +228,8 @@ def fit_ramps(
     The ``rows`` and the ``residuals`` are weighted. The terms are not, until they are fitted.
 
     ``dictionary`` has the ends of each ramp, by rising start, and ``penalties`` are theirs in 200
-    values. After each addition the other ramps are placed again. A size is scored by ``credit``
-    times its deviance, plus its penalties. The search stops once ``patience`` additions in a row
+    values. After each addition the other ramps are placed again. A size is scored by its
+    deviance plus its penalties. The search stops once ``patience`` additions in a row
     have not lowered that score, and ``best_size`` gets the size that had the lowest.
 
     ``persistence`` has the AR(1) coefficient of the fit, and the highest by which a residual is
@@ -290,7 +290,7 @@ def fit_ramps(
                     continue
                 for t in range(count[j]):
                     residuals[size, j, t] = scratch[t, lane]
-                score = credit * count[j] * np.log(innovations[lane] + 1e-24)
+                score = count[j] * np.log(innovations[lane] + 1e-24)
                 for i in range(size):
                     chosen[size, j, i] = picks[i, lane]
                     score += penalties[picks[i, lane]] + 2.0 * np.log(count[j] / 200.0)

@@ -192,9 +192,7 @@ class BlockMeans(PerSeries):
             series = np.flatnonzero(search.best_size >= size)
             blocks, chosen = self.take(series), search.chosen[size, series, :size]
             each = dictionary.penalties[chosen] + 2 * np.log(blocks.n / MOST_BLOCKS)[:, None]
-            penalty = penalties.SUM_OF_RAMPS + np.maximum(each, penalties.LEAST_FOR_RAMP).sum(
-                axis=1
-            )
+            penalty = penalties.SUM_OF_RAMPS + each.sum(axis=1)
             residuals, ramps = search.residuals[size, series], dictionary.ramps[chosen]
             yield (
                 series,
@@ -210,9 +208,8 @@ class BlockMeans(PerSeries):
         """
         search = self._search(dictionary, 1, (self.time,) if on_line else (), phi)
         ramps = dictionary.ramps[search.chosen[1]]
-        before = (ramps[:, 0, 0] + 1) / self.n
-        prior = search.n_near_best / self.n * (4 * before * (1 - before)) ** penalties.CENTRAL_DATES
-        penalty = penalties.SINGLE_RAMP + penalties.LINE * on_line - 2 * np.log(prior)
+        for_date = 2 * np.log(self.n / search.n_near_best)
+        penalty = penalties.SINGLE_RAMP + penalties.LINE * on_line + for_date
         return self._candidate(search.residuals[1], ramps, penalty, on_line=on_line)
 
     def _candidate(
@@ -251,9 +248,8 @@ class BlockMeans(PerSeries):
             best_size=np.zeros(size, np.int64),
             n_near_best=np.ones(len(count)),
         )
-        rules = penalties.CREDIT_FOR_RAMP, _PATIENCE
         data = self.values, self.time, self.weights, fixed, count
-        fit_ramps(*data, persistence, *dictionary, *rules, *found)
+        fit_ramps(*data, persistence, *dictionary, _PATIENCE, *found)
         return found._replace(n_near_best=found.n_near_best[:size])
 
 

@@ -15,14 +15,14 @@ _TIES = 3  # so many values at an extreme show a limit too
 
 
 class Limits(NamedTuple):
-    """Each series' floor and ceiling, as columns. One that the values do not show is infinite."""
+    """Each series' floor and ceiling, as columns; infinite where the values show neither."""
 
     floor: Array
     ceiling: Array
 
     @classmethod
     def of(cls, rows: Array, inside: Array, curvature: Array) -> Limits:
-        """Take an extreme as a limit if values crowd against it, or a logarithm starts from it.
+        """Take the extremes as limits if values crowd against one, or a logarithm starts from it.
 
         Only the values decide, and no constant such as 0, so a change of origin changes nothing.
         """
@@ -30,16 +30,14 @@ class Limits(NamedTuple):
         high = rows.max(axis=1, where=inside, initial=-np.inf, keepdims=True)
         extent, crowd = high - low, np.maximum(_CROWD * inside.sum(axis=1), _TIES)
 
-        def is_limit(distance: Array, has_logarithm: Array) -> Array:
+        is_limited = curvature != 0
+        for distance in (rows - low, high - rows):
             near, tied = (
                 (distance <= share * extent).sum(1, where=inside) for share in (_NEAR, 1e-9)
             )
-            return ((near >= crowd) | (tied >= _TIES) | has_logarithm)[:, None]
-
-        return cls(
-            np.where(is_limit(rows - low, curvature > 0), low, -np.inf),
-            np.where(is_limit(high - rows, curvature < 0), high, np.inf),
-        )
+            is_limited |= (near >= crowd) | (tied >= _TIES)
+        margin = np.where(is_limited, 0, np.inf)[:, None]
+        return cls(low - margin, high + margin)
 
     def clip(self, rows: Array) -> Array:
         """Keep ``(..., series, any)`` values within the limits."""

@@ -9,7 +9,6 @@ import scipy
 
 from .._typing import Array
 from ..nulls.laws import any_of
-from . import penalties
 from .changes import Changes
 from .odds import persistence_of
 from .path import SolutionPath
@@ -49,9 +48,9 @@ class PathOdds:
         fewest: Array,
         null_record: Record,
     ) -> PathOdds:
-        """Weigh the sizes up to the likeliest under a lenient penalty, and at least ``fewest``."""
+        """Weigh the sizes up to the likeliest in AR(1) noise, and at least ``fewest``."""
         penalty = path_penalties(model, path)
-        top = likeliest_size(path_deviances(model, path), penalties.SHARE_FOR_WEIGHING * penalty)
+        top = likeliest_size(path_deviances(model, path), penalty)
         top = np.minimum(np.maximum(top, fewest), path.largest_size)
         gains, lag1, residuals = _gains(model, path, penalty, top, calibration)
         log_odds = (

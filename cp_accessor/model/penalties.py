@@ -4,9 +4,8 @@ A penalty of P divides a model's odds by exp(P / 2), so these are its prior. The
 among the shapes, and set no level of false alarms: the tables in `pvalues` do that, and must be
 built again when a penalty changes (`benchmarks/build_tables.py model`).
 
-Only the terms in log n are derived (Schwarz 1978). The constants were tuned on simulated series.
-`benchmarks/model.py` shows the power that each shape gets, and `benchmarks/shapes.py` how often it
-is named rightly.
+Only the terms in log n are derived (Schwarz 1978). The constants were tuned on simulated series, and
+each is kept because some rate falls by five points or more without it (`benchmarks/penalties.py`).
 """
 
 # ---- One term of any candidate. A ramp or a change also pays 2 log of its possible dates.
@@ -20,14 +19,9 @@ STEP = -0.8
 HINGE = 4.0
 #: A soft step in a sum of ramps. It chooses its width as well as its date.
 SOFT_STEP = 6.0
-#: The least that a ramp in a sum pays, however few its possible dates.
-LEAST_FOR_RAMP = 2.0
-#: One step or bend alone. In place of 2 log n it pays -2 log[(m / n) (4 u (1 - u))^CENTRAL_DATES],
-#: where m dates do about as well as the best, and u is the share of the record before that.
+#: One step or bend alone. In place of 2 log n it pays 2 log(n / m), where m dates do about as
+#: well as the best.
 SINGLE_RAMP = 2.0
-#: The exponent there, which is no deviance. It makes a date near either end less likely, since
-#: noise mimics a brief stretch.
-CENTRAL_DATES = 0.75
 
 # ---- The evidence for any change. These come on top of the terms' own penalties.
 
@@ -43,18 +37,10 @@ BEND_AGAINST_CONSTANT = -3.0
 #: A bend where a line counts as no change. What slow noise leaves around a line is mostly a bend.
 BEND_AGAINST_LINE = 5.0
 
-# ---- Naming a shape. A simpler name stands unless another is clearly better. Together these give
-# ---- each wrong name to about one series in twenty.
+# ---- Naming a shape. A simpler name stands unless another is clearly better.
 
 #: A transition pays 2 log n for its date, and this for its width.
 TRANSITION = 9.0
-#: Several changes with a jump among them, against a single jump.
-SEVERAL_WITH_JUMP = 4.0
-#: A staircase as a shape. It would otherwise take smooth curves, which it follows in small steps.
-STAIRCASE_AS_SHAPE = 8.0
-#: Two hinges pay this over their squared distance in blocks. As neighbours they make a jump, which
-#: must not count for the gradual shapes.
-CLOSE_HINGES = 40.0
 #: A line that jumps and bends at one date has two slopes and one step. The date is searched for
 #: once, so the second slope pays as a line does, less what a hinge pays for choosing its own date.
 JUMP_AND_BEND = 2 * LINE + STEP - HINGE
@@ -68,11 +54,7 @@ JUMP_AGAINST_BEND = 6.0
 #: that fits m times into its record pays (log m)^2 - (log of this)^2, where that is positive.
 BRIEF_SEGMENT = 32
 
-# ---- Shares by which the searches decide what is worth weighing in full.
+# ---- The search for changes.
 
-#: Of a ramp's gain in AR(1) noise: about what is left of it once slow noise is a rival too.
-CREDIT_FOR_RAMP = 0.8
 #: Of 2 log n: what a proposed change must gain. A seeded interval shows about half a change's gain.
 SHARE_FOR_SEED = 0.6
-#: Of its penalty: what a change on the path must gain in AR(1) noise to be weighed at all.
-SHARE_FOR_WEIGHING = 0.75

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._typing import Array
+from ..kernels.lines import BEND, CROSSING
 from ..lazy import lazy
 from .changes import Changes
 from .path import SolutionPath
@@ -29,7 +30,22 @@ class Pieces:
     @classmethod
     def of(cls, model: SegmentModel, changes: Changes) -> Pieces:
         """Fit the pieces together with the record's season and covariates."""
-        return cls(model.for_search().with_design_refitted(changes), changes)
+        pieces = cls(model.for_search().with_design_refitted(changes), changes)
+        if (is_apart := pieces._crossings_apart()).any():
+            return cls.of(model, replace(changes, joints=np.where(is_apart, BEND, changes.joints)))
+        return pieces
+
+    def _crossings_apart(self) -> Array:
+        """Mark the pieces that were found to cross between two values, and now fail to.
+
+        Other weights, or fewer changes, move the lines. They must then be made to meet.
+        """
+        model, crosses = self.model, self.changes.is_change & (self.changes.joints == CROSSING)
+        if not (isinstance(model, Linear) and crosses.any()):
+            return np.zeros(crosses.shape, bool)
+        gap, turn = np.moveaxis(np.diff(self.coefficients, axis=1), 2, 0)
+        start, stop = self.changes.ends(model.time, model.n)
+        return crosses & ((gap + turn * stop[:, :-1]) * (gap + turn * start[:, 1:]) > 0)
 
     @classmethod
     def likeliest(cls, model: SegmentModel, path: SolutionPath | None = None) -> Pieces:

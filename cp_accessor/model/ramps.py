@@ -86,7 +86,7 @@ STEPS_AND_HINGES = Dictionary.of(_STEPS, _HINGES)
 #: Steps, a line, hinges towards either end, and soft steps.
 ALL_RAMPS = Dictionary.of(
     _STEPS,
-    _Family(0, END, END // 2, penalties.LEAST_FOR_RAMP),
+    _Family(0, END, END // 2, penalties.LINE),
     _Family(_DATES[4::4], END, _HINGE_SPACING, penalties.HINGE),
     _Family(0, _DATES[4::4], _HINGE_SPACING, penalties.HINGE),
     *map(_soft_steps, (3, 5, 8, 13, 21, 34, 55)),

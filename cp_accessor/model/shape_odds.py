@@ -64,8 +64,7 @@ def weigh_shapes(fit: Fit) -> ShapeOdds:
     if len(series := np.flatnonzero(evidence.n_stairs)):
         # The staircase was weighed against no change, which the line beats by this much.
         gain_of_line = (fit.blocks.null_deviance - blocks.null_deviance)[series, 0]
-        penalty = penalties.STAIRCASE_AS_SHAPE + gain_of_line
-        staircase = fit.take(series).staircase.odds.penalised(penalty)
+        staircase = fit.take(series).staircase.odds.penalised(gain_of_line)
         odds = replace(odds, abrupt=odds.abrupt.added_at(series, staircase))
     return odds
 
@@ -93,15 +92,11 @@ def _with_several(odds: ShapeOdds, series: Array, blocks: BlockMeans, date: Arra
     jump_and_bend = blocks.weigh(blocks.jump_and_bend(date))
     one_jump, abrupt = (each.added_at(series, jump_and_bend) for each in (odds.one_jump, abrupt))
     jumping = np.flatnonzero(is_step.any(axis=1))
-    with_jump = mixed.take(jumping).penalised(penalties.SEVERAL_WITH_JUMP)
+    with_jump = mixed.take(jumping)
     abrupt = abrupt.added_at(series[jumping], with_jump)
     for tried, of_sum in blocks.weighed_sums(STEPS, on_line=False, fewest=2):
-        abrupt = abrupt.added_at(series[tried], of_sum.penalised(penalties.SEVERAL_WITH_JUMP))
+        abrupt = abrupt.added_at(series[tried], of_sum)
 
     for tried, of_sum in blocks.weighed_sums(HINGES, on_line=True, fewest=2):
-        knots = np.sort(np.where(of_sum.ramps[..., 0] > 0, of_sum.ramps[..., 0], np.nan))
-        closest = np.maximum(np.nanmin(np.diff(knots), axis=1), 1)
-        gradual = gradual.added_at(
-            series[tried], of_sum.penalised(penalties.CLOSE_HINGES / closest**2)
-        )
+        gradual = gradual.added_at(series[tried], of_sum)
     return replace(odds, one_jump=one_jump, gradual=gradual, abrupt=abrupt)

@@ -15,7 +15,7 @@ from .segments import Linear
 
 # A move has two values or more on its way. With one it is a step inside that value's period.
 _NARROWEST = 3
-_STEADY = 1 / 20  # the least share of the record that each level holds, and at least two values
+_STEADY = 1 / 10  # the least share of the record that each level holds, and at least three values
 
 
 class Transition(Linear):
@@ -40,7 +40,7 @@ class Transition(Linear):
     def best_changes(self) -> Changes:
         """Give the two bends of the transition that fits best."""
         record, n = self.record, self.n
-        margin = np.minimum(np.maximum(n * _STEADY, 2), (n - _NARROWEST + 1) // 2).astype(np.int64)
+        margin = np.minimum(np.maximum(n * _STEADY, 3), (n - _NARROWEST + 1) // 2).astype(np.int64)
         ends = np.empty((len(n), 2), np.int64)
         data = record.null_residuals, self.time, record.weights, n
         date_transitions(*data, margin, _NARROWEST, USUAL_PHI, ends)
