@@ -124,10 +124,11 @@ def _amended(
 ) -> Verdict:
     statistic, findings = verdict.statistic, dict(verdict.findings)
     if scan is not None:
+        is_new = referral.stands_in and referral.method is not None
         nothing = np.full(len(statistic), np.nan)
         for name, new in scan.extras.items():
             findings[name] = _put(1.0 * findings.get(name, nothing), groups, new)
-        statistic = _put(statistic, groups, scan.statistic) if referral.stands_in else statistic
+        statistic = _put(statistic, groups, scan.statistic) if is_new else statistic
     if share is not None:  # the smaller of two p-values, each held to its share of alpha
         p = any_of(p, 1 / share[groups])
         smaller = p < verdict.pvalue[groups]

@@ -100,10 +100,11 @@ def mixed_deviance(
 
 
 @kernel(reorder_sums=True)
-def reach_and_kurtosis(before: Array, after: Array, count: Array, floor: Array, out: Array) -> None:
-    """Write how many values a fit moves between two residuals, and the later ones' kurtosis.
+def reach_and_moments(before: Array, after: Array, count: Array, out: Array) -> None:
+    """Write how many values a fit moves between two residuals, and the later ones' moments.
 
-    With u the squared moves, that number is sum(u)^2 / sum(u^2).
+    With u the squared moves, that number is sum(u)^2 / sum(u^2). The moments are the sums of the
+    centred squares and fourth powers.
     """
     for j in range(len(after)):
         a, b, n = before[j], after[j], count[j]
@@ -116,7 +117,7 @@ def reach_and_kurtosis(before: Array, after: Array, count: Array, floor: Array, 
             square = (b[t] - mean) ** 2
             second, fourth = second + square, fourth + square * square
         out[0, j] = max(moved * moved / (moved_twice + 1e-300), 1.0)
-        out[1, j] = n * fourth / (second + floor[j]) ** 2
+        out[1, j], out[2, j] = second, fourth
 
 
 @kernel(reorder_sums=True)

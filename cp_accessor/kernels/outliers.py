@@ -34,19 +34,19 @@ def deviations(x: Array, n: int, out: Array) -> None:
 
 
 @helper(reorder_sums=True)
-def _trimmed(x: Array, n: int, limit: float) -> tuple[float, float]:
+def _trimmed(x: Array, observed: Array, n: int, limit: float) -> tuple[float, float]:
     """Sum and count the squared differences below a limit. Ties, as of dry days, show no scale."""
     total = count = 0.0
     for t in range(n - 1):
         square = (x[t + 1] - x[t]) ** 2
-        counts = (square < limit) & (square > 1e-26)
+        counts = (square < limit) & (square > 1e-26) & (observed[t + 1] != observed[t])
         total += square if counts else 0.0
         count += 1.0 if counts else 0.0
     return total, count
 
 
 @helper
-def _variance(x: Array, n: int) -> float:
+def _variance(x: Array, observed: Array, n: int) -> float:
     """Give half the mean squared difference, less those that are beyond reach by this measure.
 
     The two largest are out from the start, or in a few values one spike would hide itself.
@@ -58,7 +58,7 @@ def _variance(x: Array, n: int) -> float:
             first, second = max(first, square), min(first, square)
     variance, limit, counted = 0.0, second * (1.0 - 1e-9), -1.0
     for _ in range(20):
-        total, count = _trimmed(x, n, limit)
+        total, count = _trimmed(x, observed, n, limit)
         if count == counted or count == 0.0:
             break
         variance, counted = 0.5 * total / count, count
@@ -76,8 +76,12 @@ def _is_lone(x: Array, n: int, t: int, size: float) -> bool:
 
 
 @kernel
-def find_outliers(rows: Array, count: Array, excess: Array, scale: Array, wild: Array) -> None:
+def find_outliers(
+    rows: Array, observed: Array, count: Array, excess: Array, scale: Array, wild: Array
+) -> None:
     """Write what each outlier has beyond reach; from twice the reach on, beyond the median.
+
+    ``observed`` holds the rows with any design, whose removal hides their ties.
 
     ``scale`` gets the standard deviation, or 0 if every value is its own running median. A
     series is ``wild`` if most of its outliers are that far out, so that they are no tail of its noise.
@@ -85,7 +89,7 @@ def find_outliers(rows: Array, count: Array, excess: Array, scale: Array, wild: 
     for j in range(len(rows)):
         x, n, out = rows[j], count[j], excess[j]
         deviations(x, n, out)
-        scale[j], balance = np.sqrt(_variance(x, n)), 0
+        scale[j], balance = np.sqrt(_variance(x, observed[j], n)), 0
         reach, largest = REACH * scale[j], 0.0
         for t in range(n):
             size = abs(out[t])

@@ -21,10 +21,10 @@ from .base import Referral, Verdict
 
 # The guard's share of alpha. In quick noise the screen lets few series through, and a small share
 # does. Slow noise has few independent values, and there the guard is the better test of the two.
-_SHARE, _SHARE_IN_SLOW_NOISE, _FEW_INDEPENDENT = 1 / 16, 1 / 2, 25
+_SHARE, _SHARE_IN_SLOW_NOISE = 1 / 32, 2 / 3
 # Noise passes the guard's log odds t about this many times its share times exp(-t): in a century,
 # AR(1) up to 0.5 with the smaller share, and up to 0.9 with the larger (`benchmarks/accuracy.py`).
-_TAIL = 1.5
+_TAIL = 1.25
 _PLAIN_STEP = 0.005  # a p-value that the guard need not lower, unless one step fits badly
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 3.0  # the log odds by which another shape must beat one step before we say so
@@ -51,8 +51,8 @@ def _needs_guard(batch: Batch, verdict: Verdict) -> Array:
 
 def _share(batch: Batch) -> Array:
     """Give the guard its share of alpha, and more where the self-normaliser has few values."""
-    is_slow = independent_values(batch) < _FEW_INDEPENDENT
-    of_short_record = np.clip(2 / np.maximum(batch.n, 1), _SHARE, _SHARE_IN_SLOW_NOISE)
+    is_slow = independent_values(batch) < FOR_GUARD.independent_values
+    of_short_record = np.clip(2 / np.maximum(batch.n, 1), _SHARE, 1 / 2)
     return np.where(is_slow, _SHARE_IN_SLOW_NOISE, of_short_record)
 
 

@@ -53,7 +53,8 @@ class BlockMeans(PerSeries):
     n_values: Array  # single values behind them
     values: Array  # (series, block): the weighted residuals of no change
     weights: Array  # (series, block): the mean of its values' weights
-    is_weighted: Array  # whether any of those is not 1
+    rough_moments: Array  # see `Record.rough_moments`
+    unevenness: Array  # see `Record.unevenness`
     noise_share: Array  # that the fit of the season leaves
     floor: Array  # the sum of squares that is only rounding
     lag1: Array  # the lag-1 autocorrelation of the residuals of the best least-squares step
@@ -86,7 +87,8 @@ class BlockMeans(PerSeries):
             n_values=record.n,
             values=values,
             weights=weights,
-            is_weighted=record.is_weighted,
+            rough_moments=record.rough_moments,
+            unevenness=record.unevenness,
             noise_share=record.noise_share,
             floor=floor,
             lag1=in_tiles.levels.lag1,
@@ -125,7 +127,12 @@ class BlockMeans(PerSeries):
         gain = (self.null_deviance - candidate.deviance) * freedom / self.n[:, None]
         residuals = self.null_residuals, candidate.residuals
         gain = gain_in_heavy_tails(
-            gain * self.noise_share[:, None], *residuals, self.n, self.floor, self.is_weighted
+            gain * self.noise_share[:, None],
+            *residuals,
+            self.n,
+            self.floor,
+            self.rough_moments,
+            self.unevenness,
         )
         log_odds = (gain - candidate.penalty[:, None]) / 2
         return LogOdds.of_model(log_odds, candidate.lag1, candidate.ramps)
@@ -208,8 +215,9 @@ class BlockMeans(PerSeries):
         """
         search = self._search(dictionary, 1, (self.time,) if on_line else (), phi)
         ramps = dictionary.ramps[search.chosen[1]]
-        for_date = 2 * np.log(self.n / search.n_near_best)
-        penalty = penalties.SINGLE_RAMP + penalties.LINE * on_line + for_date
+        before = (ramps[:, 0, 0] + 1) / self.n
+        prior = search.n_near_best / self.n * (4 * before * (1 - before)) ** penalties.CENTRAL_DATES
+        penalty = penalties.SINGLE_RAMP + penalties.LINE * on_line - 2 * np.log(prior)
         return self._candidate(search.residuals[1], ramps, penalty, on_line=on_line)
 
     def _candidate(

@@ -40,5 +40,5 @@ def likelihood_of_dates(window: Window) -> Array:
     loss = (loss - loss.min(axis=1, keepdims=True)) / variance
     before = (window.split / n)[:, None]
     explained = ((around_new - around_old) ** 2).sum(axis=(0, 2))[:, None] * before * (1 - before)
-    shrinkage = np.clip(1 - 4 * variance / (explained * (1 - phi) ** 2 + 1e-300), 1 / 3, 1)
+    shrinkage = np.clip(1 - 4 * variance / (explained * (1 - phi) ** 2 + 1e-300), 1 / 6, 1)
     return np.exp(-shrinkage * loss / 2)

@@ -208,8 +208,8 @@ class Estimates:
         """Give the fields of `fit`, as ``(row, time)`` at the valid values."""
         pieces, model, record = self.pieces, self.pieces.model, self.pieces.model.record
         observed = self.batch.observed_rows()
-        design = observed - record.values
-        design = design if record.set_aside is None else design - record.set_aside
+        kept = observed if record.set_aside is None else observed - record.set_aside
+        design = kept - record.values
         regime = pieces.changes.segment_numbers(self.batch.length)
         if isinstance(model, Joint):
             regime = np.take_along_axis(
@@ -221,7 +221,7 @@ class Estimates:
             seasonal = seasonal_part(record.nuisance, design)
         fitted = pieces.fitted + design
         if model.regressors is not None or record.nuisance is not None:  # a mean needs no limits
-            fitted = self._limits_of(observed).clip(fitted)
+            fitted = self._limits_of(kept).clip(fitted)
         curves = curves_in_units(
             self.batch, observed, fitted, seasonal, pieces.later_jumps, log=log
         )

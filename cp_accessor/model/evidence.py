@@ -39,7 +39,7 @@ def weigh_any_change(fit: Fit) -> Evidence:
     if record.has_line:
         smooth, smooth_penalty = blocks.bend(null_has_line=True), penalties.BEND_AGAINST_LINE
     else:
-        smooth, smooth_penalty = fit.line, 0.0
+        smooth, smooth_penalty = fit.line, penalties.LINE_AGAINST_CONSTANT
     odds = blocks.weigh(fit.step) + blocks.weigh(smooth).penalised(smooth_penalty)
     needs_search, best_simple = blocks.needs_search(fit.step, smooth), odds.best
 

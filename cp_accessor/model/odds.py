@@ -14,9 +14,9 @@ from .ramps import MOST_RAMPS
 # Edgeworth's series gives 1.7 here for a gain of 20 in independent noise. Memory leaves a brief fit
 # fewer independent values, and skew adds to it; showers need this much (`benchmarks/noise.py`).
 _PER_KURTOSIS = 10.0
-# A log spread that is known to within s adds an excess kurtosis of 3 (exp(4 s^2) - 1). This is for
-# s = 0.27, as twenty values give.
-_KURTOSIS_OF_WEIGHTS = 1.0
+# Weights are estimates, and a log spread that is known to within s adds an excess kurtosis of
+# 3 (exp(4 s^2) - 1). This is for s = 0.29, as fifteen values give; milder weights add less.
+_KURTOSIS_OF_WEIGHTS = 1.2
 _LOG_ZERO = -1e300  # the log odds of no model. With -inf, two of them would differ by NaN.
 
 
@@ -74,7 +74,13 @@ class LogOdds(PerSeries):
 
 
 def gain_in_heavy_tails(
-    gain: Array, before: Array, after: Array, n: Array, floor: Array, is_weighted: Array
+    gain: Array,
+    before: Array,
+    after: Array,
+    n: Array,
+    floor: Array,
+    rough_moments: Array,
+    unevenness: Array,
 ) -> Array:
     """Discount the gain of a fit that rests on few values, if the noise has heavy tails.
 
@@ -87,12 +93,19 @@ def gain_in_heavy_tails(
     where k is the residuals' excess kurtosis and m the number of values that the fit moves. A step
     in the middle moves all values, and keeps its gain.
 
+    A fit that leaves less than half of the record's squared roughness has fitted the tail itself, such
+    as the only three wet days. That half then stands for the residuals; see `Record.rough_moments`.
+
     ``gain`` is ``(series, calibration)``. ``before`` and ``after`` are the weighted
     ``(series, time)`` residuals without and with the change.
     """
-    n_moved, kurtosis = sums = np.empty((2, len(after)))
-    likelihood.reach_and_kurtosis(before, after, n, floor, sums)
-    excess = np.maximum(kurtosis - 3, 0) + _KURTOSIS_OF_WEIGHTS * is_weighted
+    n_moved, squares, fourths = sums = np.empty((3, len(after)))
+    likelihood.reach_and_moments(before, after, n, sums)
+    least = rough_moments.T / [[2], [4]]
+    noise, fourths = np.where(squares + floor < least[0], least, [squares + floor, fourths])
+    kurtosis = n * fourths / noise**2
+    excess = np.maximum(kurtosis - 3, 0) + _KURTOSIS_OF_WEIGHTS * unevenness
     divisor = 1 + _PER_KURTOSIS * excess * (1 / n_moved - 1 / n)
+    divisor *= noise / (squares + floor)
     explained = np.expm1(np.minimum(gain / n[:, None], 700)) / divisor[:, None]
     return np.where(gain > 0, n[:, None] * np.log1p(explained), gain)

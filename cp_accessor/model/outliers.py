@@ -1,10 +1,7 @@
 """Find the values that the noise does not explain.
 
-The package has four rules for that, and they give different numbers. Two are here:
-
-- `winsorise`: the model's Hampel filter, against a running median.
-- `spikes_around_levels`: the default test's quick look, against its two levels. It only chooses the
-  series whose date is found again by the model.
+`winsorise` is the rule of every question that reads the model. The default test fits no model to
+most series, and `spikes_around_levels` tells it which ones to put to that rule.
 
 The monitor's rule (`monitoring.kernels`) is part of its stored format, and that of `homogenize`
 (`networks.noise`) judges a value against the station's neighbours.
@@ -35,17 +32,21 @@ class Winsorised(NamedTuple):
     has_wild_values: Array
 
 
-def winsorise(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | None) -> Winsorised:
+def winsorise(
+    rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | None, observed: Array | None
+) -> Winsorised:
     """Pull the outliers in, and take their pull out of the design's fit (Huber's algorithm).
 
     A value is an outlier if it lies over 4 standard deviations from the running median. It is moved
     back to 4, and from 8 on to the median itself. Outliers are judged around a ``signal``, if the
-    rows hold one that is too steep or too quick for a running median.
+    rows hold one that is too steep or too quick for a running median. ``observed`` holds the rows
+    before any design was taken out, and shows which neighbours are tied.
 
     An outage goes the other way, so that it counts as a change; see `_deepen_outages`.
     """
     start = rows if signal is None else rows - signal
-    values, (excess, scale, is_wild) = start, _hampel(start, n)
+    observed = rows if observed is None else observed
+    values, (excess, scale, is_wild) = start, _hampel(start, observed, n)
     if nuisance is not None:
         values, active = start.copy(), np.flatnonzero(excess.any(axis=1))
         for _ in range(_ROUNDS):
@@ -53,7 +54,9 @@ def winsorise(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | 
                 break
             refitted = start[active] + nuisance.take(active).fit(excess[active])
             moved, values[active] = np.abs(refitted - values[active]).max(axis=1), refitted
-            excess[active], scale[active], is_wild[active] = _hampel(refitted, n[active])
+            excess[active], scale[active], is_wild[active] = _hampel(
+                refitted, observed[active], n[active]
+            )
             active = active[moved > 2 * scale[active]]
     winsorised = values - excess
     _deepen_outages(rows, n, scale, winsorised)
@@ -64,13 +67,14 @@ def winsorise(rows: Array, n: Array, nuisance: Nuisance | None, signal: Array | 
 
 def noise_scale(rows: Array, weights: Array, n: Array) -> Array:
     """Give the standard deviation of the weighted noise, as `winsorise` gives that of the plain."""
-    return _hampel(np.cumsum(np.diff(rows, prepend=rows[:, :1]) * weights, axis=1), n)[1]
+    evened = np.cumsum(np.diff(rows, prepend=rows[:, :1]) * weights, axis=1)
+    return _hampel(evened, evened, n)[1]
 
 
-def _hampel(rows: Array, n: Array) -> tuple[Array, Array, Array]:
+def _hampel(rows: Array, observed: Array, n: Array) -> tuple[Array, Array, Array]:
     """Give each outlier's excess, the noise's scale, and whether the outliers are wild."""
     found = np.zeros(rows.shape), np.empty(len(n)), np.empty(len(n), bool)
-    outliers.find_outliers(rows, n, *found)
+    outliers.find_outliers(rows, observed, n, *found)
     return found
 
 

@@ -5,13 +5,13 @@ among the shapes, and set no level of false alarms: the tables in `pvalues` do t
 built again when a penalty changes (`benchmarks/build_tables.py model`).
 
 Only the terms in log n are derived (Schwarz 1978). The constants were tuned on simulated series, and
-each is kept because some rate falls by five points or more without it (`benchmarks/penalties.py`).
+each is kept because some rate falls by two points or more without it (`benchmarks/penalties.py`).
 """
 
 # ---- One term of any candidate. A ramp or a change also pays 2 log of its possible dates.
 
 #: A straight line, against a constant. It has no date to pay for, and slow noise mimics it best.
-LINE = 6.0
+LINE = 7.0
 #: A step in a sum of ramps, or a change on a path. Neighbouring dates are not separate chances, so
 #: 2 log n is a little too much.
 STEP = -0.8
@@ -22,6 +22,9 @@ SOFT_STEP = 6.0
 #: One step or bend alone. In place of 2 log n it pays 2 log(n / m), where m dates do about as
 #: well as the best.
 SINGLE_RAMP = 2.0
+#: Its odds are also multiplied by 4 u (1 - u) to this power, where u is the share of the record
+#: before its date. Noise mimics a brief stretch at either end.
+CENTRAL_DATES = 0.75
 
 # ---- The evidence for any change. These come on top of the terms' own penalties.
 
@@ -31,16 +34,22 @@ RED_AS_RIVAL = -3.2
 #: A sum of ramps can follow any noise a little, and must not take power from the plain shapes.
 SUM_OF_RAMPS = 9.0
 #: A staircase from the solution path. The sums of ramps weigh a few steps already.
-STAIRCASE = 5.4
-#: A line with one bend is the commonest shape of climate after a line and a step, so it pays less.
-BEND_AGAINST_CONSTANT = -3.0
+STAIRCASE = 6.4
+#: A line, or a line with one bend, pays less than it does as a name. A gradual change is the
+#: hardest to tell from noise, and the commonest in climate.
+LINE_AGAINST_CONSTANT = -1.0
+BEND_AGAINST_CONSTANT = -5.0
 #: A bend where a line counts as no change. What slow noise leaves around a line is mostly a bend.
 BEND_AGAINST_LINE = 5.0
 
 # ---- Naming a shape. A simpler name stands unless another is clearly better.
 
 #: A transition pays 2 log n for its date, and this for its width.
-TRANSITION = 9.0
+TRANSITION = 10.0
+#: Several changes with a jump among them, against a single jump.
+SEVERAL_WITH_JUMP = 4.0
+#: A staircase as a shape. It would otherwise take smooth curves, which it follows in small steps.
+STAIRCASE_AS_SHAPE = 3.0
 #: A line that jumps and bends at one date has two slopes and one step. The date is searched for
 #: once, so the second slope pays as a line does, less what a hinge pays for choosing its own date.
 JUMP_AND_BEND = 2 * LINE + STEP - HINGE

@@ -13,6 +13,7 @@ from .blocks import MOST_BLOCKS, block_edges, block_means
 from .nuisance import Nuisance
 from .outliers import Winsorised, noise_scale, winsorise
 from .per_series import PerSeries, rows_for
+from .spread import roughness_of
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Record(PerSeries):
     weights: Array  # (series or 1, time): the noise's least spread, over that at each value
     curvature: Array  # 0 on the data's own scale; for logarithms, see `scales.Logarithms`
     nuisance: Nuisance | None = None  # the design, to be fitted again beside any changes
-    observed: Array | None = None  # the values with their design, if that has a season
+    observed: Array | None = None  # the values with their design, if they have one
     set_aside: Array | None = None  # what `without_wild_values` has taken from the values
 
     @classmethod
@@ -48,24 +49,36 @@ class Record(PerSeries):
         time = np.array(time, float, order="C")
         has_line = beyond_line or (batch.design is not None and batch.design.trend)
         nuisance = Nuisance.of(batch, time if has_line else None)
-        observed = batch.observed_rows() if nuisance is not None and nuisance.has_season else None
+        observed = None if nuisance is None else batch.observed_rows()
         if nuisance is None or not beyond_line:
-            return replace(cls.of_rows(rows, batch.n, nuisance), time=time, observed=observed)
-        record = cls.of_rows(rows, batch.n, nuisance, nuisance.fit(rows))
-        record = replace(record, time=time, observed=observed)
+            return replace(cls.of_rows(rows, batch.n, nuisance, observed=observed), time=time)
+        record = cls.of_rows(rows, batch.n, nuisance, nuisance.fit(rows), observed)
+        record = replace(record, time=time)
         # The line stays in the values, so the outliers' pull on it is not to be taken out.
         pull, others = record.values - rows, record.without_line().nuisance
         return record.minus(pull if others is None else pull - others.fit(pull))
 
     @classmethod
     def of_rows(
-        cls, rows: Array, n: Array, nuisance: Nuisance | None = None, signal: Array | None = None
+        cls,
+        rows: Array,
+        n: Array,
+        nuisance: Nuisance | None = None,
+        signal: Array | None = None,
+        observed: Array | None = None,
     ) -> Record:
         """Read evenly spaced rows from which the design has been taken; see `winsorise`."""
-        found = winsorise(rows, n, nuisance, signal)
+        found = winsorise(rows, n, nuisance, signal, observed)
         edges, time = block_edges(found.winsorised, n), np.arange(rows.shape[1], dtype=float)
         return cls(
-            n, *found, edges, time[None], np.ones((1, len(time))), np.zeros(len(n)), nuisance
+            n,
+            *found,
+            edges,
+            time[None],
+            np.ones((1, len(time))),
+            np.zeros(len(n)),
+            nuisance,
+            observed,
         )
 
     # The same series, seen in another way.
@@ -101,7 +114,9 @@ class Record(PerSeries):
 
     def judged_around(self, signal: Array) -> Record:
         """Judge the outliers and the noise again, around a fit."""
-        judged = replace(self, **winsorise(self.values, self.n, None, signal)._asdict())
+        judged = replace(
+            self, **winsorise(self.values, self.n, None, signal, self.observed)._asdict()
+        )
         return judged.with_weights(self.weights, signal) if self.any_weighted else judged
 
     def minus(self, part: Array) -> Record:
@@ -156,12 +171,31 @@ class Record(PerSeries):
         centred = self.winsorised - mean[:, None]
         return centred if self.n.min() == centred.shape[1] else centred * self.inside
 
+    @lazy
+    def rough_moments(self) -> Array:
+        """The sums of the weighted roughness' squares and fourth powers, as ``(series, 2)``.
+
+        They are 0 for a long record, whose blocks no fit of single values can follow.
+        """
+        moments = np.zeros((len(self), 2))
+        if len(short := np.flatnonzero(~self.is_long)):
+            rows = self.null_residuals[short, :MOST_BLOCKS]
+            weights = rows_for(self.weights, short)[:, :MOST_BLOCKS]
+            squares = (roughness_of(rows, self.n[short]) * weights) ** 2
+            moments[short] = np.transpose([squares.sum(axis=1), (squares**2).sum(axis=1)])
+        return moments
+
     # Its weights.
 
     @lazy
+    def unevenness(self) -> Array:
+        """1 less each series' least weight: 0 for even noise, and near 1 if some is far louder."""
+        return np.broadcast_to(1 - self.weights.min(axis=1), len(self))
+
+    @property
     def is_weighted(self) -> Array:
         """Whether a series has weights other than 1."""
-        return np.broadcast_to((self.weights != 1).any(axis=1), len(self))
+        return self.unevenness > 0
 
     @lazy
     def any_weighted(self) -> bool:

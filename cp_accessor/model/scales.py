@@ -22,9 +22,11 @@ from .spread import roughness_of
 _SHIFTS = 1 / 60, 1 / 4
 # A logarithm is tried where the differences' size correlates with the level by this z-score.
 _WORTH_TRYING = 2.0
-# It must lower the deviance by this much, which Gaussian noise does in under 1% of series. A long
-# record must gain as much for each 100 values, so that a mild skew keeps its own scale.
-_LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 10.0, 0.1
+# It must lower the deviance by this much, and by more for each value. Gaussian noise does so in
+# about 1% of short series, and a long record with a mild skew keeps its own scale.
+_LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 6.0, 0.1
+# Noise takes most differences off their running median. Under this share, only corners of a signal do.
+_NOISY = 1 / 3
 
 
 class Logarithms(NamedTuple):
@@ -43,8 +45,8 @@ def choose_logarithms(
     """Compare each series' own scale with shifted logarithms, by the likelihood of its differences.
 
     ``values`` and ``winsorised`` hold any season, and ``noise`` is the latter without it. The
-    season is taken from the transformed values. The size d of a difference is half its own, and
-    half its distance from their running median, so that a steep move counts less. The sizes have
+    season is taken from the transformed values. The size d of a difference is its distance from
+    their running median, so that no steep move counts as noise. The sizes have
     the density exp(-sqrt(d)), whose long tail steps and outliers sway little. With m of them and
     the map's Jacobian J, the deviance is
 
@@ -65,20 +67,22 @@ def choose_logarithms(
     usual_height = (sign * winsorised[series] - bound).mean(axis=1, where=inside, keepdims=True)
     counted = np.minimum(height[:, 1:], height[:, :-1]) > ROUNDING
 
-    def deviance(rows: Array, log_jacobian: Array) -> Array:
-        differences = np.diff(rows if season is None else season.residuals(rows))
-        roots = np.sqrt(np.abs(differences) + roughness_of(differences, n - 1))
-        of_pairs = (log_jacobian[:, 1:] + log_jacobian[:, :-1]).sum(axis=1, where=counted)
-        total = roots.sum(axis=1, where=counted) + ROUNDING
-        return 4 * counted.sum(axis=1) * np.log(total) - of_pairs
+    def sizes_of(rows: Array) -> Array:
+        return roughness_of(np.diff(rows if season is None else season.residuals(rows)), n - 1)
 
-    of_own_scale = deviance(height, np.zeros(height.shape))
-    least = bar = of_own_scale - np.maximum(_LEAST_GAIN, _LEAST_GAIN_PER_VALUE * n)
+    def deviance(sizes: Array) -> Array:
+        total = np.sqrt(sizes).sum(axis=1, where=counted) + ROUNDING
+        return 4 * counted.sum(axis=1) * np.log(total)
+
+    sizes = sizes_of(height)
+    has_noise = np.count_nonzero(sizes * counted, axis=1) > _NOISY * counted.sum(axis=1)
+    of_own_scale = np.where(has_noise, deviance(sizes), -np.inf)
+    least = bar = of_own_scale - (_LEAST_GAIN + _LEAST_GAIN_PER_VALUE * n)
     best = np.zeros(height.shape)
     for shift in np.multiply.outer(_SHIFTS, usual_height + ROUNDING):
         # An outlier can lie beyond the bound.
         logs = np.log(np.maximum(height + shift, shift / 2)) * inside
-        found = deviance(logs, -logs)
+        found = deviance(sizes_of(logs)) + (logs[:, 1:] + logs[:, :-1]).sum(axis=1, where=counted)
         best, least = np.where((found < least)[:, None], logs, best), np.minimum(found, least)
 
     chosen = least < bar

@@ -54,7 +54,10 @@ def weigh_shapes(fit: Fit) -> ShapeOdds:
     # The line is the null here, so it gains nothing and only pays its penalty.
     line = LogOdds.of_model(np.zeros(bend.total.shape), np.zeros(len(fit)), lines(len(fit)))
     line_or_bend = replace(line, persistence=bend.persistence).penalised(penalties.LINE) + bend
-    one_jump, gradual = step + step_on_line, line_or_bend + transition
+    one_jump = step + step_on_line
+    # A transition can be all but a step, so it is a rival only where it is the better of the two.
+    rivals = np.flatnonzero(transition.best > step.best)
+    gradual = line_or_bend.added_at(rivals, transition.take(rivals))
     odds = ShapeOdds(step, one_jump, one_jump, line_or_bend, transition, gradual, ends)
 
     evidence = fit.evidence
@@ -64,7 +67,9 @@ def weigh_shapes(fit: Fit) -> ShapeOdds:
     if len(series := np.flatnonzero(evidence.n_stairs)):
         # The staircase was weighed against no change, which the line beats by this much.
         gain_of_line = (fit.blocks.null_deviance - blocks.null_deviance)[series, 0]
-        staircase = fit.take(series).staircase.odds.penalised(gain_of_line)
+        staircase = fit.take(series).staircase.odds.penalised(
+            penalties.STAIRCASE_AS_SHAPE + gain_of_line
+        )
         odds = replace(odds, abrupt=odds.abrupt.added_at(series, staircase))
     return odds
 
@@ -92,10 +97,10 @@ def _with_several(odds: ShapeOdds, series: Array, blocks: BlockMeans, date: Arra
     jump_and_bend = blocks.weigh(blocks.jump_and_bend(date))
     one_jump, abrupt = (each.added_at(series, jump_and_bend) for each in (odds.one_jump, abrupt))
     jumping = np.flatnonzero(is_step.any(axis=1))
-    with_jump = mixed.take(jumping)
+    with_jump = mixed.take(jumping).penalised(penalties.SEVERAL_WITH_JUMP)
     abrupt = abrupt.added_at(series[jumping], with_jump)
     for tried, of_sum in blocks.weighed_sums(STEPS, on_line=False, fewest=2):
-        abrupt = abrupt.added_at(series[tried], of_sum)
+        abrupt = abrupt.added_at(series[tried], of_sum.penalised(penalties.SEVERAL_WITH_JUMP))
 
     for tried, of_sum in blocks.weighed_sums(HINGES, on_line=True, fewest=2):
         gradual = gradual.added_at(series[tried], of_sum)

@@ -33,13 +33,13 @@ def roughness_of(rows: Array, n: Array) -> Array:
     return roughness
 
 
-def uneven_weights(rows: Array, n: Array) -> tuple[Array, Array]:
+def uneven_weights(roughness: Array, n: Array) -> tuple[Array, Array]:
     """List the series whose spread changes, and give their ``(series, time)`` weights.
 
     A weight is the series' least spread over that at the value. The spread is the hidden state of a
     Markov chain, as in Hamilton's (1989) regimes, which follows lasting changes and bursts alike.
     """
-    roughness, statistic = roughness_of(rows, n), np.empty(len(n))
+    statistic = np.empty(len(n))
     spread.scan_roughness(roughness, n, _RELATIVE_VARIANCE, statistic)
     series = np.flatnonzero(statistic > _UNEVEN)
     roughness, n = roughness[series], n[series]

@@ -154,4 +154,6 @@ def gain_between(
 
     (old, _), (new, lag1) = deviance_of(before), deviance_of(after)
     gain = (old - new) * record.noise_share[:, None]
-    return gain_in_heavy_tails(gain, before, after, record.n, floor, record.is_weighted), lag1
+    return gain_in_heavy_tails(
+        gain, before, after, record.n, floor, record.rough_moments, record.unevenness
+    ), lag1

@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array
 from .record import Record
 from .scales import choose_logarithms
-from .spread import uneven_weights
+from .spread import roughness_of, uneven_weights
 
 _NARROWINGS = 4  # of the search for a line, each to a third; the working values do the rest
 
@@ -30,13 +30,18 @@ def on_chosen_scale(record: Record) -> Record:
     if not len(series):
         return record
     n, season = record.n[series], season and season.take(series)
-    logarithms = Record.of_rows(rows if season is None else season.residuals(rows), n, season)
-    return record.with_values_of(series, replace(logarithms, curvature=curvature, observed=rows))
+    less_season = rows if season is None else season.residuals(rows)
+    logarithms = Record.of_rows(less_season, n, season, observed=rows)
+    return record.with_values_of(series, replace(logarithms, curvature=curvature))
 
 
 def with_even_noise(record: Record, signal: Array | float = 0.0) -> Record:
     """Weight the series whose spread changes. It is judged around a ``signal``, if they hold one."""
-    series, weights = uneven_weights(record.winsorised - signal, record.n)
+    roughness = roughness_of(record.winsorised - signal, record.n)
+    if record.observed is not None:  # taking the design out has parted the ties a little
+        is_tied = np.diff(record.observed) == 0
+        roughness[:, 1:][is_tied] = roughness[:, :-1][is_tied] = 0
+    series, weights = uneven_weights(roughness, record.n)
     if not len(series):
         return record
     every = np.ones(record.values.shape)
