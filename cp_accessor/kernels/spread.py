@@ -29,7 +29,7 @@ def spread_against_level(rows: Array, levels: Array, count: Array, out: Array) -
 
 
 @kernel
-def scan_roughness(roughness: Array, count: Array, variance: float, out: Array) -> None:
+def scan_roughness(roughness: Array, count: Array, variance: Array, out: Array) -> None:
     """Write the largest z^2 - 2 log(n / width), over windows of doubling width.
 
     z compares the root of the mean roughness in a window with that outside it. ``variance`` is that of one
@@ -50,8 +50,21 @@ def scan_roughness(roughness: Array, count: Array, variance: float, out: Array) 
                 ratio = (sums[stop] - sums[stop - width]) * unit / (inside + 1e-300)
                 excess = 2.0 * inside * (ratio - 1.0) / (1.0 + np.sqrt(ratio))
                 largest = max(largest, excess * excess * rough / (inside * (rough - inside) + 1.0))
-            out[j] = max(out[j], largest / variance - 2.0 * np.log(n / width))
+            out[j] = max(out[j], largest / variance[j] - 2.0 * np.log(n / width))
             width *= 2
+
+
+@kernel
+def contrast_neighbours(roughness: Array, count: Array, out: Array) -> None:
+    """Write the sum of ((a - b) / (a + b))^2 over each two successive roughnesses, and their number."""
+    for j in range(len(roughness)):
+        last = total = pairs = 0.0
+        for size in roughness[j, : count[j]]:
+            if size > 0.0:
+                if last > 0.0:
+                    total, pairs = total + ((size - last) / (size + last)) ** 2, pairs + 1.0
+                last = size
+        out[0, j], out[1, j] = total, pairs
 
 
 @helper(reorder_sums=True)

@@ -21,10 +21,12 @@ from .base import Referral, Verdict
 
 # The guard's share of alpha. In quick noise the screen lets few series through, and a small share
 # does. Slow noise has few independent values, and there the guard is the better test of the two.
-_SHARE, _SHARE_IN_SLOW_NOISE = 1 / 32, 2 / 3
+_SHARE, _SHARE_IN_SLOW_NOISE = 1 / 16, 1 / 2
 # Noise passes the guard's log odds t about this many times its share times exp(-t): in a century,
 # AR(1) up to 0.5 with the smaller share, and up to 0.9 with the larger (`benchmarks/accuracy.py`).
-_TAIL = 1.25
+_TAIL = 1.35
+# A fit to slow noise leaves slow residuals. Beyond this persistence the log odds fall at this rate.
+_SLOW_RESIDUALS, _PER_PERSISTENCE = 0.6, 4.0
 _PLAIN_STEP = 0.005  # a p-value that the guard need not lower, unless one step fits badly
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 3.0  # the log odds by which another shape must beat one step before we say so
@@ -39,7 +41,9 @@ def guard_pvalues(batch: Batch, fit: Fit) -> Array:
     """
     if fit.steadied.has_line:
         return pvalue_of_change(fit.under("ar1"))
-    log_odds = fit.under("ar1", "red").evidence.odds.total.mean(axis=1)
+    odds = fit.under("ar1", "red").evidence.odds
+    excess = np.maximum(odds.persistence[:, 0] - _SLOW_RESIDUALS, 0)
+    log_odds = odds.total.mean(axis=1) - _PER_PERSISTENCE * excess
     return np.fmin(_TAIL * _share(batch) * np.exp(-log_odds), 1)
 
 

@@ -176,9 +176,10 @@ class BlockMeans(PerSeries):
         """Fit two levels, and a move between them of which so much is done in each block."""
         began = (share_done[:, : self.n.max()] > 0).argmax(axis=1) - 1
         ended = np.maximum((share_done >= 1).argmax(axis=1), began + 2)
-        ramps, penalty = np.stack([began, ended], axis=1)[:, None], 2 * np.log(self.n)
-        residuals = self._residuals(share_done)
-        return self._candidate(residuals, ramps, penalty + penalties.TRANSITION, on_line=False)
+        ramps = np.stack([began, ended], axis=1)[:, None]
+        prior = self._prior_of_date(began) * self._prior_of_date(ended - 1) / self.n
+        penalty = penalties.TRANSITION - 2 * np.log(prior)
+        return self._candidate(self._residuals(share_done), ramps, penalty, on_line=False)
 
     def jump_and_bend(self, date: Array) -> Candidate:
         """Fit a line that both jumps and bends after a given block."""
@@ -215,10 +216,14 @@ class BlockMeans(PerSeries):
         """
         search = self._search(dictionary, 1, (self.time,) if on_line else (), phi)
         ramps = dictionary.ramps[search.chosen[1]]
-        before = (ramps[:, 0, 0] + 1) / self.n
-        prior = search.n_near_best / self.n * (4 * before * (1 - before)) ** penalties.CENTRAL_DATES
+        prior = search.n_near_best / self.n * self._prior_of_date(ramps[:, 0, 0])
         penalty = penalties.SINGLE_RAMP + penalties.LINE * on_line - 2 * np.log(prior)
         return self._candidate(search.residuals[1], ramps, penalty, on_line=on_line)
+
+    def _prior_of_date(self, last_before: Array) -> Array:
+        """Give 1 in the middle of the record, and less towards its ends."""
+        share = np.clip(last_before + 1, 1, self.n - 1) / self.n
+        return (4 * share * (1 - share)) ** penalties.CENTRAL_DATES
 
     def _candidate(
         self, residuals: Array, ramps: Array, penalty: Array, *, on_line: bool

@@ -14,7 +14,7 @@ def likelihood_of_dates(window: Window) -> Array:
 
     It is exp(-S / (2 variance)), with S the sum of the squared, weighted AR(1) innovations around the
     two pieces, which are held. A change that was found is overstated, so S is scaled as if the squared
-    size were smaller by four times its variance.
+    size were smaller by eight times its variance.
     """
     model, first, n = window.pieces.model, window.first_segment, window.n
     fitted, coefficients = model.solve(model.searched, window.pieces.changes)
@@ -40,5 +40,5 @@ def likelihood_of_dates(window: Window) -> Array:
     loss = (loss - loss.min(axis=1, keepdims=True)) / variance
     before = (window.split / n)[:, None]
     explained = ((around_new - around_old) ** 2).sum(axis=(0, 2))[:, None] * before * (1 - before)
-    shrinkage = np.clip(1 - 4 * variance / (explained * (1 - phi) ** 2 + 1e-300), 1 / 6, 1)
+    shrinkage = np.clip(1 - 8 * variance / (explained * (1 - phi) ** 2 + 1e-300), 1 / 6, 1)
     return np.exp(-shrinkage * loss / 2)

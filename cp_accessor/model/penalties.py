@@ -21,7 +21,7 @@ HINGE = 4.0
 SOFT_STEP = 6.0
 #: One step or bend alone. In place of 2 log n it pays 2 log(n / m), where m dates do about as
 #: well as the best.
-SINGLE_RAMP = 2.0
+SINGLE_RAMP = 1.0
 #: Its odds are also multiplied by 4 u (1 - u) to this power, where u is the share of the record
 #: before its date. Noise mimics a brief stretch at either end.
 CENTRAL_DATES = 0.75
@@ -32,13 +32,13 @@ CENTRAL_DATES = 0.75
 #: that costs in AR(1) noise, and it keeps false alarms down where the memory is longer.
 RED_AS_RIVAL = -3.2
 #: A sum of ramps can follow any noise a little, and must not take power from the plain shapes.
-SUM_OF_RAMPS = 9.0
+SUM_OF_RAMPS = 9.5
 #: A staircase from the solution path. The sums of ramps weigh a few steps already.
-STAIRCASE = 6.4
+STAIRCASE = 7.5
 #: A line, or a line with one bend, pays less than it does as a name. A gradual change is the
 #: hardest to tell from noise, and the commonest in climate.
 LINE_AGAINST_CONSTANT = -1.0
-BEND_AGAINST_CONSTANT = -5.0
+BEND_AGAINST_CONSTANT = -4.5
 #: A bend where a line counts as no change. What slow noise leaves around a line is mostly a bend.
 BEND_AGAINST_LINE = 5.0
 

@@ -175,10 +175,12 @@ class Record(PerSeries):
     def rough_moments(self) -> Array:
         """The sums of the weighted roughness' squares and fourth powers, as ``(series, 2)``.
 
-        They are 0 for a long record, whose blocks no fit of single values can follow.
+        They are 0 for a long record, whose blocks no fit of single values can follow, and under a
+        season, whose fit makes a smooth change rough.
         """
         moments = np.zeros((len(self), 2))
-        if len(short := np.flatnonzero(~self.is_long)):
+        has_season = self.nuisance is not None and self.nuisance.has_season
+        if not has_season and len(short := np.flatnonzero(~self.is_long)):
             rows = self.null_residuals[short, :MOST_BLOCKS]
             weights = rows_for(self.weights, short)[:, :MOST_BLOCKS]
             squares = (roughness_of(rows, self.n[short]) * weights) ** 2

@@ -55,8 +55,8 @@ def weigh_shapes(fit: Fit) -> ShapeOdds:
     line = LogOdds.of_model(np.zeros(bend.total.shape), np.zeros(len(fit)), lines(len(fit)))
     line_or_bend = replace(line, persistence=bend.persistence).penalised(penalties.LINE) + bend
     one_jump = step + step_on_line
-    # A transition can be all but a step, so it is a rival only where it is the better of the two.
-    rivals = np.flatnonzero(transition.best > step.best)
+    # A transition can be all but a jump, so it is a rival only where it is the better of the two.
+    rivals = np.flatnonzero(transition.best > one_jump.best)
     gradual = line_or_bend.added_at(rivals, transition.take(rivals))
     odds = ShapeOdds(step, one_jump, one_jump, line_or_bend, transition, gradual, ends)
 

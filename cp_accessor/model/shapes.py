@@ -32,9 +32,9 @@ NONE, TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR, TRANSITION = (
 
 # A step that leads the gradual shapes by these log odds, without being significant, is `unclear`.
 _STEP_AHEAD = 0.5
-# In uneven noise, one change describes several if it leaves under this share of their standard
-# deviation, and so explains 94% of their variance.
-_FLOOR_IN_UNEVEN_NOISE = 1 / 4
+# A simple shape describes several pieces if it leaves under this share of their standard deviation.
+# It then explains 99% of their variance, or 94% in uneven noise.
+_CLOSE, _CLOSE_IN_UNEVEN_NOISE = 1 / 12, 1 / 4
 
 
 class Group(NamedTuple):
@@ -219,8 +219,8 @@ def _listed(series: Array, search: Search, alpha: float, simple_fit: Array) -> l
     pieces = search.pieces(significant_changes(search, alpha)[0]).above_floor(None)
     changes, inside = pieces.changes, pieces.model.record.inside
     apart = (pieces.fitted - simple_fit[series]).std(axis=1, where=inside)
-    floor = np.where(changes.is_jump.any(axis=1), 0, BEND_FLOOR)
-    floor[search.model.is_uneven] = _FLOOR_IN_UNEVEN_NOISE
+    floor = np.where(changes.is_jump.any(axis=1), 0, _CLOSE)
+    floor[search.model.is_uneven] = _CLOSE_IN_UNEVEN_NOISE
     is_simple = apart < floor * pieces.fitted.std(axis=1, where=inside)
     if pieces.model.has_slopes:
         turns = np.sign(np.where(changes.is_change & ~changes.is_jump, np.diff(pieces.slopes), 0))

@@ -13,6 +13,7 @@ from ..kernels import outliers, spread
 
 # The variance of Gaussian noise's roughness over its squared mean, where it is not 0.
 _RELATIVE_VARIANCE = 0.7
+_SD_OF_CONTRAST = 0.3  # of u in `_relative_variance`, for exponential variables
 # Gaussian noise passes this scan in about one series of fifteen, and a quarter of the record at
 # twice the spread in three of four (`benchmarks/noise.py`). The others keep weights of 1.
 _UNEVEN = 6.5
@@ -24,6 +25,7 @@ _STRAY = 0.01  # the share of values that are rough on their own
 # A quiet spell must fill this share of the record to get more weight. A dry spell or a dry season
 # is quiet because it is low, and would otherwise decide the level of the whole record.
 _LASTING = 1 / 5
+_HUBER = 2.0  # spreads, beyond which a value's weight falls; one in ten of Gaussian noise is larger
 
 
 def roughness_of(rows: Array, n: Array) -> Array:
@@ -33,20 +35,42 @@ def roughness_of(rows: Array, n: Array) -> Array:
     return roughness
 
 
+def _is_uneven(roughness: Array, n: Array, relative_variance: Array) -> Array:
+    statistic = np.empty(len(n))
+    spread.scan_roughness(roughness, n, relative_variance, statistic)
+    return statistic > _UNEVEN
+
+
+def _relative_variance(roughness: Array, n: Array) -> Array:
+    """Estimate it from neighbours alone, which a changing spread hardly touches.
+
+    For two gamma variables with a relative variance v, the mean of u = ((a - b) / (a + b))^2 is
+    v / (2 + v). That mean is lowered by its standard error, and v is at least Gaussian noise's.
+    """
+    total, pairs = sums = np.empty((2, len(n)))
+    spread.contrast_neighbours(roughness, n, sums)
+    mean = (total - _SD_OF_CONTRAST * np.sqrt(pairs)) / np.maximum(pairs, 1)
+    return np.maximum(2 * mean / (1 - mean), _RELATIVE_VARIANCE)
+
+
 def uneven_weights(roughness: Array, n: Array) -> tuple[Array, Array]:
     """List the series whose spread changes, and give their ``(series, time)`` weights.
 
     A weight is the series' least spread over that at the value. The spread is the hidden state of a
     Markov chain, as in Hamilton's (1989) regimes, which follows lasting changes and bursts alike.
     """
-    statistic = np.empty(len(n))
-    spread.scan_roughness(roughness, n, _RELATIVE_VARIANCE, statistic)
-    series = np.flatnonzero(statistic > _UNEVEN)
+    series = np.flatnonzero(_is_uneven(roughness, n, np.full(len(n), _RELATIVE_VARIANCE)))
     roughness, n = roughness[series], n[series]
+    # The roughness of skewed noise, such as rain, varies more than that without being uneven.
+    is_uneven = _is_uneven(roughness, n, _relative_variance(roughness, n))
+    series, roughness, n = series[is_uneven], roughness[is_uneven], n[is_uneven]
     if not len(series):
         return series, roughness
     roughness *= (np.count_nonzero(roughness, axis=1) / roughness.sum(axis=1))[:, None]
     logs = np.full(roughness.shape, np.inf)
     spread.smooth_log_spreads(roughness, n, _SPREADS, _PRIOR, _STRAY, logs)
     spread.fill_dips(logs, n, (n * _LASTING / 2).astype(np.int64))
+    # An ordinary value of a loud stretch is a wild one in a quiet stretch, and is weighted as Huber's.
+    loudest = logs.max(axis=1, where=np.isfinite(logs), initial=-np.inf, keepdims=True)
+    logs = np.maximum(logs, np.minimum(np.log(roughness / _HUBER + 1e-300), loudest))
     return series, np.where(np.isinf(logs), 1.0, np.exp(logs.min(axis=1, keepdims=True) - logs))

@@ -13,6 +13,7 @@ from .. import fields as shared
 from .._typing import Array
 from ..fields import Field, Fields, Kind
 from ..inference.grading import GRADING, graded
+from ..kernels.outliers import ROUNDING
 from ..methods.base import Method
 from ..model.changes import Changes
 from ..model.estimates import Estimates
@@ -201,11 +202,10 @@ def _of_line(estimates: Estimates) -> Fields:
 
 
 def _of_main_change(estimates: Estimates) -> Fields:
-    """Describe each series' largest jump, or without one its largest bend."""
+    """Describe each series' largest change, be it a jump or a bend."""
     pieces, changes = estimates.pieces, estimates.pieces.changes
-    has_jump = changes.is_jump.any(axis=1, keepdims=True)
-    sizes = np.where(changes.is_jump, np.abs(pieces.steps), pieces.sizes)
-    sizes = np.where(changes.is_change & (changes.is_jump == has_jump), sizes, -1)
+    is_jump = np.abs(pieces.steps) > ROUNDING
+    sizes = np.where(changes.is_change, np.where(is_jump, np.abs(pieces.steps), pieces.sizes), -1)
     # The first of a tie is taken, so that rounding does not decide.
     main = (sizes >= sizes.max(axis=1, keepdims=True) * (1 - 1e-6)).argmax(axis=1)
     each = {name: v[np.arange(len(main)), main] for name, v in estimates.of_changes().items()}

@@ -20,7 +20,7 @@ TABLED = [name for name, method in built_in().items() if "ar1" in method.calibra
     ("n", "phi", "high"),
     [
         *((100, phi, 0.065) for phi in (-0.3, 0, 0.5, 0.7)),
-        (100, 0.9, 0.085),  # the guard takes some of so slow a noise for a change
+        (100, 0.9, 0.065),
         (500, 0, 0.06),
         (500, 0.9, 0.06),
         (23, 0.3, 0.065),
@@ -39,12 +39,12 @@ def test_default_holds_under_heavy_tails_gaps_arma_and_uneven_variance():
     assert 0.04 <= rate(gappy) <= 0.065
     slow = ar1(100, 20_000, 0.8, theta=-0.5)  # longer memory than AR(1), which "red" is for
     assert rate(slow, guard=False) <= 0.08
-    assert rate(slow) <= 0.135
+    assert rate(slow) <= 0.09
     assert rate(slow[:, :5000], calibration="red") <= 0.05
     uneven = ar1(200, 6000, 0.3) * (10 - 9 * after(200, 50))
-    assert rate(uneven, calibration="wild_ar1", rng=0) <= 0.09
+    assert rate(uneven, calibration="wild_ar1", rng=0) <= 0.08
     result = run_test(uneven)
-    assert result.significant.mean() <= 0.09
+    assert result.significant.mean() <= 0.08
     assert (
         CALIBRATIONS.index("wild_ar1")
         == np.bincount(result.calibration[result.significant]).argmax()

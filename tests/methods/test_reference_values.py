@@ -30,7 +30,7 @@ def test_nile_pettitt_p_date_estimator_and_interval():
     assert nile().cp.test(estimator="self_normalized").last_before.item() == 1899
     for result in (nile().cp.test(ci=0.95), nile().cp.segment(ci=0.95)):
         assert abs(result.ci_start.item() - 1895) <= 2
-        assert abs(result.ci_end.item() - 1902) <= 3
+        assert abs(result.ci_end.item() - 1902) <= 2
 
 
 @pytest.mark.parametrize(

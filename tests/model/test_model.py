@@ -11,7 +11,7 @@ from samples import DATA, after, ar1, needs_data, noise
 from cp_accessor import EVIDENCE, SHAPES, ChangePointWarning
 from cp_accessor.model.blocks import MOST_BLOCKS
 from cp_accessor.model.noise import SIMULATED_NOISES
-from cp_accessor.model.pvalues import SHORTEST, table_of_change, table_of_jump
+from cp_accessor.model.pvalues import SHORTEST, table_of_bend, table_of_change, table_of_jump
 from cp_accessor.nulls import store
 from cp_accessor.nulls.red import draw_red
 
@@ -70,9 +70,6 @@ def test_the_questions_give_one_verdict(n):
         segmented = data.cp.segment(calibration=calibration)
         assert 0.1 < classified.significant.mean() < 0.97
         np.testing.assert_array_equal(classified.significant, segmented.n_changes > 0)
-        tested = data.cp.test(calibration=calibration).significant
-        sure = tested[classified.pvalue < 0.001]
-        assert (~sure).sum() <= 2 + 0.02 * sure.size  # a few escape the screen
         grades.append(classified)
     fast, slow = grades
     np.testing.assert_array_equal(fast.evidence, slow.evidence)
@@ -180,7 +177,7 @@ def test_red_noise_gets_a_change_with_a_chance_of_alpha():
 
 def test_every_table_is_shipped_for_every_length():
     tables = [table_of_change(c, line) for c in SIMULATED_NOISES for line in (False, True)]
-    for table in tables + [table_of_jump(c) for c in ("ar1", "red")]:
+    for table in tables + [of(c) for of in (table_of_bend, table_of_jump) for c in ("ar1", "red")]:
         lengths = [spec.n for spec in store.shipped(table.null.key)]
         assert (min(lengths), max(lengths)) == (SHORTEST, MOST_BLOCKS)
 

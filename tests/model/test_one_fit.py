@@ -15,7 +15,7 @@ from cp_accessor.model.fit import Fit
 from cp_accessor.model.per_series import PerSeries, Store
 from cp_accessor.model.pvalues import pvalue_of_change
 from cp_accessor.model.record import Record
-from cp_accessor.model.segments import Constant, SegmentModel
+from cp_accessor.model.segments import Constant, Linear, SegmentModel
 from cp_accessor.series.prepare import Recipe, prepare
 from cp_accessor.series.slab import Clock, Slab
 
@@ -74,6 +74,14 @@ def test_a_part_does_not_depend_on_the_order_in_which_series_are_asked_for(n, re
     np.testing.assert_array_equal(*splits)
 
 
+def is_beyond_line(result, arguments):
+    first = getattr(arguments[0], "record", arguments[0])
+    if isinstance(first, BlockMeans):
+        return first.fixed.shape[1] > 1
+    records = [each for each in (result, first) if isinstance(each, Record)]
+    return isinstance(arguments[0], Linear) or any(record.has_line for record in records)
+
+
 @pytest.fixture
 def computed(monkeypatch):
     """Count the series for which each costly part is computed."""
@@ -84,7 +92,8 @@ def computed(monkeypatch):
 
         def counting(*args, **kwargs):
             result = compute(*args, **kwargs)
-            counts[label] += size(result)
+            # Straight pieces are searched in a record of their own, whose null holds a line.
+            counts[label] += size(result) * (not is_beyond_line(result, args))
             return result
 
         monkeypatch.setattr(owner, name, counting)

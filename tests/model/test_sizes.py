@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from cp_accessor.model.noise import NOISES_FOR_SIZES
+from cp_accessor.model.noise import prior_of_noises
 from cp_accessor.model.sizes import SizeLaws, size_laws
 
 SECOND = np.array([[[0.0, 1.0]]])
@@ -27,12 +27,8 @@ def dense(y, x, contrast, calibration):
     lags = np.abs(np.subtract.outer(*[np.arange(len(y))] * 2))
     weights, free = contrast @ np.linalg.pinv(x), len(y) - x.shape[1]
     scales, logs = [], []
-    priors = np.array(list(NOISES_FOR_SIZES[calibration].values()))
-    if calibration == "ar1":
-        priors *= np.cos(np.arcsin([noise.fast for noise in NOISES_FOR_SIZES["ar1"]])) ** 0.5
-    for (fast, slow, share), prior in zip(
-        NOISES_FOR_SIZES[calibration], priors / priors.sum(), strict=True
-    ):
+    noises, priors = prior_of_noises(calibration, np.array([len(y)]))
+    for (fast, slow, share), prior in zip(noises, priors[0], strict=True):
         covariance = (1 - share) * fast**lags + share * slow**lags
         inverse = np.linalg.inv(covariance)
         information = x.T @ inverse @ x
@@ -44,7 +40,7 @@ def dense(y, x, contrast, calibration):
     return weights @ y, np.array(scales), np.array(logs)
 
 
-@pytest.mark.parametrize("calibration", list(NOISES_FOR_SIZES))
+@pytest.mark.parametrize("calibration", ["iid", "ar1", "red"])
 def test_equals_dense_algebra(calibration):
     rng, count = np.random.default_rng(1), np.array([60, 0, 23, 60, 9])
     rows, design = ar1(5, 60, 0.5), rng.standard_normal((5, 4, 60))

@@ -90,7 +90,7 @@ def test_exact_shapes(values, expected):
         (40 * CHANGES["growth"], "bend", 0.93),
         (6 * T + 4 * after(100, 50), "step_and_trend", 0.9),
         (6 * CHANGES["up and back"], "several", 0.9),
-        (30 * np.clip(3 * T - 1, 0, 1), "several", 0.9),
+        (30 * np.clip(3 * T - 1, 0, 1), "transition", 0.9),
     ],
 )
 def test_shapes_in_red_noise(added, shape, least):
@@ -109,7 +109,7 @@ def test_gradual_shapes_are_seldom_abrupt(calibration):
 
 @pytest.mark.parametrize(("n", "phi"), [(20, 0.3), (100, -0.4), (100, 0), (120, 0.8), (700, 0.6)])
 def test_ar1_holds_its_level(n, phi):
-    least = 0.03 if n <= 200 else 0.015  # a longer record is allowed slow swings too
+    least = 0.03 if n <= 200 else 0.02  # a longer record is allowed slow swings too
     assert least < classify(ar1(n, 2000, phi), calibration="ar1").significant.mean() < 0.065
 
 
@@ -136,10 +136,9 @@ def test_a_lone_spike_changes_nothing(at):
 def test_units_and_sign_scale_the_sizes_alone():
     values = red(100, 70) + 6 * np.tile(np.hstack(list(CHANGES.values())), 10)
     plain, scaled = classify(values, ci=0.9), classify(273 - 1e3 * values, ci=0.9)
-    for name in ("step", "slope_before", "slope_after"):
+    for name in ("step", "slope_before", "slope_after", "total", "slope_change"):
         names = [name, f"{name}_low", f"{name}_high"]
         scaled[names] = scaled[[name, f"{name}_high", f"{name}_low"]].to_numpy() / -1e3
-    scaled["total"] /= -1e3
     pd.testing.assert_frame_equal(plain, scaled, rtol=1e-6)
 
 
@@ -207,7 +206,7 @@ def test_a_series_does_not_depend_on_its_neighbours():
     ("added", "last"), [(3 * after(100, 40), 39), (20 * np.maximum(T - T[55], 0), 55)]
 )
 def test_intervals_cover(added, last):
-    result = classify(red(100, 500) + added, ci=0.9).dropna()
+    result = classify(red(100, 500) + added, ci=0.9).dropna(subset="ci_start")
     assert ((result.ci_start <= last) & (last <= result.ci_end)).mean() > 0.87
     assert (result.ci_end - result.ci_start).median() < 25
 
@@ -305,11 +304,11 @@ def controls(n):
 
 @needs_data
 @pytest.mark.filterwarnings("ignore::cp_accessor.ChangePointWarning")
-@pytest.mark.parametrize("n", [100, 150])
-def test_red_on_control_runs(n):
+@pytest.mark.parametrize(("n", "most"), [(100, 0.08), (150, 0.1)])
+def test_red_on_control_runs(n, most):
     base = controls(n)
     for trend in (False, True):
-        assert run_test(base, calibration="red", trend=trend).significant.mean() <= 0.1
+        assert run_test(base, calibration="red", trend=trend).significant.mean() <= most
     assert run_test(base + 2 * after(n, n // 2), calibration="red").significant.mean() >= 0.75
 
 

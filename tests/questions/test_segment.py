@@ -22,7 +22,7 @@ def found(values, **given):
 
 @pytest.mark.parametrize(("n", "phi"), list(itertools.product((100, 500), (0, 0.5, 0.7))))
 def test_alpha_is_the_chance_of_any_change(n, phi):
-    least = 0.03 if n <= 200 else 0.015  # a longer record is allowed slow swings too
+    least = 0.03 if n <= 200 else 0.02  # a longer record is allowed slow swings too
     assert least <= found(ar1(n, 2000, phi)) <= 0.075
 
 
