@@ -140,3 +140,17 @@ def roughness(rows: Array, count: Array, out: Array) -> None:
         deviations(rows[j], count[j], row)
         for t in range(count[j]):
             row[t] = abs(row[t]) if abs(row[t]) > ROUNDING else 0.0
+
+
+@kernel(reorder_sums=True)
+def rough_moments(rows: Array, weights: Array, count: Array, out: Array) -> None:
+    """Write the sums of the weighted roughness' squares and fourth powers; a count of 0 skips."""
+    distances = np.empty(rows.shape[1])
+    for j in range(len(rows)):
+        w, squares, fourths = weights[min(j, len(weights) - 1)], 0.0, 0.0
+        if count[j]:
+            deviations(rows[j], count[j], distances)
+        for t in range(count[j]):
+            square = (distances[t] * w[t]) ** 2
+            squares, fourths = squares + square, fourths + square * square
+        out[j, 0], out[j, 1] = squares, fourths

@@ -21,12 +21,14 @@ from .base import Referral, Verdict
 
 # The guard's share of alpha. In quick noise the screen lets few series through, and a small share
 # does. Slow noise has few independent values, and there the guard is the better test of the two.
-_SHARE, _SHARE_IN_SLOW_NOISE = 1 / 16, 1 / 2
-# Noise passes the guard's log odds t about this many times its share times exp(-t): in a century,
-# AR(1) up to 0.5 with the smaller share, and up to 0.9 with the larger (`benchmarks/accuracy.py`).
-_TAIL = 1.35
-# A fit to slow noise leaves slow residuals. Beyond this persistence the log odds fall at this rate.
-_SLOW_RESIDUALS, _PER_PERSISTENCE = 0.6, 4.0
+_SHARE, _SHARE_IN_SLOW_NOISE = 1 / 32, 1 / 2
+# Noise passes the guard's log odds t at most about this many times its share times exp(-t): in a
+# century, AR(1) up to 0.5 with the smaller share, and up to 0.9 with the larger
+# (`benchmarks/accuracy.py`).
+_TAIL = 1.1
+# A fit to slow noise leaves slow residuals. Over this range of their persistence, the log odds fall
+# at this rate.
+_SLOW_RESIDUALS, _PER_PERSISTENCE = (0.6, 0.85), 4.0
 _PLAIN_STEP = 0.005  # a p-value that the guard need not lower, unless one step fits badly
 _SAMPLE = 64  # changed series of a batch whose shapes are counted
 _CLEARLY = 3.0  # the log odds by which another shape must beat one step before we say so
@@ -36,14 +38,14 @@ def guard_pvalues(batch: Batch, fit: Fit) -> Array:
     """Give the p-value of the evidence, before it is held to its share of alpha.
 
     Beyond a line that is the model's own. Otherwise the log odds in AR(1) and in red noise are
-    averaged: the first alone take a slow part of the noise for a change, and the second alone are
+    averaged, one to two. The first alone take a slow part of the noise for a change, and the second alone are
     blind to a faint change in quick noise.
     """
     if fit.steadied.has_line:
         return pvalue_of_change(fit.under("ar1"))
     odds = fit.under("ar1", "red").evidence.odds
-    excess = np.maximum(odds.persistence[:, 0] - _SLOW_RESIDUALS, 0)
-    log_odds = odds.total.mean(axis=1) - _PER_PERSISTENCE * excess
+    excess = np.clip(odds.persistence[:, 0], *_SLOW_RESIDUALS) - _SLOW_RESIDUALS[0]
+    log_odds = np.average(odds.total, axis=1, weights=[1, 2]) - _PER_PERSISTENCE * excess
     return np.fmin(_TAIL * _share(batch) * np.exp(-log_odds), 1)
 
 
@@ -105,7 +107,7 @@ def _shares_of_misfits(batch: Batch, fit: Fit) -> tuple[float, float]:
     series = np.flatnonzero(MultiscaleScan.of_rows(residuals, batch.n).passes(FOR_SEARCH))
     if not len(series):
         return 0.0, 0.0
-    odds = weigh_shapes(fit.take(series).under("ar1", "red"))
+    odds = weigh_shapes(fit.take(series).under("ar1"))
     bar, n_steps = odds.step.best + _CLEARLY, are_steps(odds.abrupt.ramps).sum(axis=1)
     is_repeated = (odds.abrupt.best > np.maximum(bar, odds.gradual.best)) & (n_steps > 1)
     is_gradual = ~is_repeated & (odds.gradual.best > bar)

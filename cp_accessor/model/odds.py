@@ -15,8 +15,8 @@ from .ramps import MOST_RAMPS
 # fewer independent values, and skew adds to it; showers need this much (`benchmarks/noise.py`).
 _PER_KURTOSIS = 10.0
 # Weights are estimates, and a log spread that is known to within s adds an excess kurtosis of
-# 3 (exp(4 s^2) - 1). This is for s = 0.29, as fifteen values give; milder weights add less.
-_KURTOSIS_OF_WEIGHTS = 1.2
+# 3 (exp(4 s^2) - 1). This is for s = 0.32, as a dozen values give; milder weights add less.
+_KURTOSIS_OF_WEIGHTS = 1.5
 _LOG_ZERO = -1e300  # the log odds of no model. With -inf, two of them would differ by NaN.
 
 

@@ -45,7 +45,7 @@ BEND_AGAINST_LINE = 5.0
 # ---- Naming a shape. A simpler name stands unless another is clearly better.
 
 #: A transition pays 2 log n for its date, and this for its width.
-TRANSITION = 10.0
+TRANSITION = 11.0
 #: Several changes with a jump among them, against a single jump.
 SEVERAL_WITH_JUMP = 4.0
 #: A staircase as a shape. It would otherwise take smooth curves, which it follows in small steps.

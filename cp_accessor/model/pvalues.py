@@ -130,7 +130,7 @@ def table_of_jump(calibration: str) -> Table:
 
 def _simulated_jump(calibration: str, noise: Array, _period: int) -> tuple[Array, Array]:
     fit = Fit.of(Batch.of(noise, purpose=SIMULATED), (calibration,), transform=False)
-    return _coordinates(fit.steadied, *weigh_shapes(fit).of_jump())
+    return _coordinates(fit.steadied, *weigh_shapes(fit, fit.evidence).of_jump())
 
 
 @dataclass(frozen=True)

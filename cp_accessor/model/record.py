@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._typing import Array
+from ..kernels.outliers import rough_moments
 from ..lazy import lazy
 from ..series.batch import Batch
 from .blocks import MOST_BLOCKS, block_edges, block_means
 from .nuisance import Nuisance
 from .outliers import Winsorised, noise_scale, winsorise
 from .per_series import PerSeries, rows_for
-from .spread import roughness_of
 
 
 @dataclass(frozen=True)
@@ -178,13 +178,9 @@ class Record(PerSeries):
         They are 0 for a long record, whose blocks no fit of single values can follow, and under a
         season, whose fit makes a smooth change rough.
         """
-        moments = np.zeros((len(self), 2))
         has_season = self.nuisance is not None and self.nuisance.has_season
-        if not has_season and len(short := np.flatnonzero(~self.is_long)):
-            rows = self.null_residuals[short, :MOST_BLOCKS]
-            weights = rows_for(self.weights, short)[:, :MOST_BLOCKS]
-            squares = (roughness_of(rows, self.n[short]) * weights) ** 2
-            moments[short] = np.transpose([squares.sum(axis=1), (squares**2).sum(axis=1)])
+        count, moments = self.n * ~(self.is_long | has_season), np.empty((len(self), 2))
+        rough_moments(self.null_residuals, self.weights, count, moments)
         return moments
 
     # Its weights.

@@ -62,8 +62,8 @@ class SegmentModel:
 
     @property
     def is_uneven(self) -> Array:
-        """Whether any channel of a series has needed weights or a logarithm."""
-        needed = self.record.is_weighted | self.record.is_transformed
+        """Whether any channel of a series has needed a logarithm, or is somewhere twice as loud."""
+        needed = (self.record.unevenness > 1 / 2) | self.record.is_transformed
         return np.any(needed.reshape(self.channels, -1), axis=0)
 
     def take(self, series: Array) -> Self:

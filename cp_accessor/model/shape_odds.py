@@ -10,6 +10,7 @@ from .._typing import Array
 from . import penalties
 from .candidates import BlockMeans
 from .changes import Changes
+from .evidence import Evidence
 from .fit import Fit
 from .odds import LogOdds
 from .ramps import HINGES, STEPS, STEPS_AND_HINGES, are_steps, lines
@@ -41,10 +42,10 @@ def odds_of_bend(fit: Fit) -> LogOdds:
     return fit.against_line.weigh(fit.bend).penalised(-penalties.LINE)
 
 
-def weigh_shapes(fit: Fit) -> ShapeOdds:
+def weigh_shapes(fit: Fit, evidence: Evidence | None = None) -> ShapeOdds:
     """Weigh the shapes with one change, and those with several where the screen asks for them.
 
-    The evidence for any change can ask for them too, and for the staircase.
+    The ``evidence`` for any change can ask for them too, and for the staircase.
     """
     blocks, moving = fit.against_line, Transition(fit.steadied)
     ends = moving.best_changes()
@@ -60,11 +61,11 @@ def weigh_shapes(fit: Fit) -> ShapeOdds:
     gradual = line_or_bend.added_at(rivals, transition.take(rivals))
     odds = ShapeOdds(step, one_jump, one_jump, line_or_bend, transition, gradual, ends)
 
-    evidence = fit.evidence
-    if len(series := np.flatnonzero(blocks.needs_search(*candidates) | evidence.is_complex)):
+    needs_search = blocks.needs_search(*candidates) | (evidence is not None and evidence.is_complex)
+    if len(series := np.flatnonzero(needs_search)):
         odds = _with_several(odds, series, blocks.take(series), step_on_line.ramps[series, 0, 0])
 
-    if len(series := np.flatnonzero(evidence.n_stairs)):
+    if evidence is not None and len(series := np.flatnonzero(evidence.n_stairs)):
         # The staircase was weighed against no change, which the line beats by this much.
         gain_of_line = (fit.blocks.null_deviance - blocks.null_deviance)[series, 0]
         staircase = fit.take(series).staircase.odds.penalised(

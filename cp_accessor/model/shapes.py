@@ -63,7 +63,7 @@ def name_shapes(fits: ShapeFits, alpha: float, search_lines: Callable[[Array], S
     Where a sum of several terms fits better still, the series is segmented as by `segment`; for
     straight pieces, ``search_lines`` lays that out. It has ``several`` changes if that lists them.
     """
-    fit, odds = fits.whole, weigh_shapes(fits.seasonless)
+    fit, odds = fits.whole, weigh_shapes(fits.seasonless, fits.seasonless.evidence)
     pvalue_abrupt = pvalue_of_jump(fits.seasonless.steadied, fit.calibrations[0], odds)
     is_abrupt = pvalue_abrupt <= alpha
     best_gradual = np.maximum(odds.line_or_bend.best, odds.transition.best)
@@ -89,9 +89,9 @@ def name_shapes(fits: ShapeFits, alpha: float, search_lines: Callable[[Array], S
         is_level = is_abrupt & ~are_lines(odds.abrupt.ramps).any(axis=1)
         several = []
         if len(levels := series[is_level[series]]):
-            several += _listed(levels, Search.of_levels(fit.take(levels)), alpha, simple_fit)
+            several += _listed(levels, Search.of_levels(fit.take(levels)), alpha, simple_fit, codes)
         if len(sloped := series[~is_level[series]]):
-            several += _listed(sloped, search_lines(sloped), alpha, simple_fit)
+            several += _listed(sloped, search_lines(sloped), alpha, simple_fit, codes)
         for group in several:
             codes[group.series], groups = SEVERAL, [*_without(groups, group.series), group]
     return Shapes(codes, pvalue_abrupt, groups)
@@ -209,18 +209,22 @@ def _better_transitions(fits: ShapeFits, series: Array, simple_fit: Array) -> It
         yield Group(series[better], pieces.take(better), searched)
 
 
-def _listed(series: Array, search: Search, alpha: float, simple_fit: Array) -> list[Group]:
+def _listed(
+    series: Array, search: Search, alpha: float, simple_fit: Array, codes: Array
+) -> list[Group]:
     """Give those of some series for which `segment` lists more than their simple shape shows.
 
     Bends that all turn one way are a curve, which one bend describes. Nor do pieces count that stay
     close to the simple fit, as those along an S-shaped transition do. Jumps always count, unless
-    the noise is uneven: in a quiet stretch, even a negligible one is significant.
+    one move describes uneven noise: in a quiet stretch, even a negligible one is significant.
     """
     pieces = search.pieces(significant_changes(search, alpha)[0]).above_floor(None)
     changes, inside = pieces.changes, pieces.model.record.inside
     apart = (pieces.fitted - simple_fit[series]).std(axis=1, where=inside)
     floor = np.where(changes.is_jump.any(axis=1), 0, _CLOSE)
-    floor[search.model.is_uneven] = _CLOSE_IN_UNEVEN_NOISE
+    floor[search.model.is_uneven & np.isin(codes[series], [STEP, TRANSITION])] = (
+        _CLOSE_IN_UNEVEN_NOISE
+    )
     is_simple = apart < floor * pieces.fitted.std(axis=1, where=inside)
     if pieces.model.has_slopes:
         turns = np.sign(np.where(changes.is_change & ~changes.is_jump, np.diff(pieces.slopes), 0))
