@@ -100,21 +100,21 @@ def mixed_deviance(
 
 
 @kernel(reorder_sums=True)
-def reach_and_moments(before: Array, after: Array, count: Array, out: Array) -> None:
-    """Write how many values a fit moves between two residuals, and the later ones' moments.
+def reach_and_moments(before: Array, after: Array, noise: Array, count: Array, out: Array) -> None:
+    """Write how many values a fit moves between two residuals, and the moments of a third.
 
     With u the squared moves, that number is sum(u)^2 / sum(u^2). The moments are the sums of the
     centred squares and fourth powers.
     """
     for j in range(len(after)):
-        a, b, n = before[j], after[j], count[j]
+        a, b, e, n = before[j], after[j], noise[j], count[j]
         moved = moved_twice = mean = second = fourth = 0.0
         for t in range(n):
             square = (a[t] - b[t]) ** 2
-            moved, moved_twice, mean = moved + square, moved_twice + square * square, mean + b[t]
+            moved, moved_twice, mean = moved + square, moved_twice + square * square, mean + e[t]
         mean /= n
         for t in range(n):
-            square = (b[t] - mean) ** 2
+            square = (e[t] - mean) ** 2
             second, fourth = second + square, fourth + square * square
         out[0, j] = max(moved * moved / (moved_twice + 1e-300), 1.0)
         out[1, j], out[2, j] = second, fourth

@@ -125,7 +125,7 @@ class BlockMeans(PerSeries):
         """
         freedom = np.maximum(candidate.freedom, 0.5)[:, None]
         gain = (self.null_deviance - candidate.deviance) * freedom / self.n[:, None]
-        residuals = self.null_residuals, candidate.residuals
+        residuals = self.null_residuals, candidate.residuals, candidate.residuals
         gain = gain_in_heavy_tails(
             gain * self.noise_share[:, None],
             *residuals,

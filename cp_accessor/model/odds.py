@@ -77,6 +77,7 @@ def gain_in_heavy_tails(
     gain: Array,
     before: Array,
     after: Array,
+    noise: Array,
     n: Array,
     floor: Array,
     rough_moments: Array,
@@ -90,22 +91,22 @@ def gain_in_heavy_tails(
 
         1 + 10 k (1 / m - 1 / n),
 
-    where k is the residuals' excess kurtosis and m the number of values that the fit moves. A step
+    where k is the noise's excess kurtosis and m the number of values that the fit moves. A step
     in the middle moves all values, and keeps its gain.
 
     A fit that leaves less than half of the record's squared roughness has fitted the tail itself, such
     as the only three wet days. That half then stands for the residuals; see `Record.rough_moments`.
 
     ``gain`` is ``(series, calibration)``. ``before`` and ``after`` are the weighted
-    ``(series, time)`` residuals without and with the change.
+    ``(series, time)`` residuals without and with the change, and ``noise`` with every change.
     """
     n_moved, squares, fourths = sums = np.empty((3, len(after)))
-    likelihood.reach_and_moments(before, after, n, sums)
+    likelihood.reach_and_moments(before, after, noise, n, sums)
     least = rough_moments.T / [[2], [4]]
-    noise, fourths = np.where(squares + floor < least[0], least, [squares + floor, fourths])
-    kurtosis = n * fourths / noise**2
+    of_noise, fourths = np.where(squares + floor < least[0], least, [squares + floor, fourths])
+    kurtosis = n * fourths / of_noise**2
     excess = np.maximum(kurtosis - 3, 0) + _KURTOSIS_OF_WEIGHTS * unevenness
     divisor = 1 + _PER_KURTOSIS * excess * (1 / n_moved - 1 / n)
-    divisor *= noise / (squares + floor)
+    divisor *= of_noise / (squares + floor)
     explained = np.expm1(np.minimum(gain / n[:, None], 700)) / divisor[:, None]
     return np.where(gain > 0, n[:, None] * np.log1p(explained), gain)

@@ -65,10 +65,11 @@ def winsorise(
     return Winsorised(values, winsorised, excess != 0, scale, is_wild)
 
 
-def noise_scale(rows: Array, weights: Array, n: Array) -> Array:
-    """Give the standard deviation of the weighted noise, as `winsorise` gives that of the plain."""
+def weighted_outliers(rows: Array, weights: Array, n: Array) -> tuple[Array, Array]:
+    """Give each outlier's excess and the noise's scale, by the same rule, under some weights."""
     evened = np.cumsum(np.diff(rows, prepend=rows[:, :1]) * weights, axis=1)
-    return _hampel(evened, evened, n)[1]
+    excess, scale, _ = _hampel(evened, evened, n)
+    return excess / weights, scale
 
 
 def _hampel(rows: Array, observed: Array, n: Array) -> tuple[Array, Array, Array]:

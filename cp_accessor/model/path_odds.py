@@ -110,24 +110,23 @@ def _gains(
     gains, lag1, best_size = np.full(shape, -np.inf), np.zeros(shape), np.zeros_like(top)
     gains[:, 0] = 0
     best_residuals = model.residuals(path.at(np.zeros_like(top)))
-    last_residuals = best_residuals.copy()
+    last_residuals = model.residuals(path.at(top))
     for size in range(1, shape[1]):
         series = np.flatnonzero(top >= size if size <= _EVERY_SIZE else top == size)
         if not len(series):
             continue
         weighed, rows, rival = model.take(series), model.rows_of(series), best_size[series]
         residuals = weighed.residuals(path.at(np.minimum(top, size)).take(series))
-        last_residuals[rows] = residuals
         gain, lag1_of_rows = gain_between(
-            weighed.record, best_residuals[rows], residuals, (calibration,)
+            weighed.record, best_residuals[rows], residuals, (calibration,), last_residuals[rows]
         )
         free_share = np.maximum(1 - (size + 1) * model.terms / weighed.n, 0)
         gain = free_share * gain.reshape(model.channels, -1).sum(axis=0)
         gains[series, size] = gains[series, rival] + gain
         lag1[series, size] = lag1_of_rows.reshape(model.channels, -1).mean(axis=0)
-        better = series[gain > penalty[series, size] - penalty[series, rival]]
-        best_size[better], rows = size, model.rows_of(better)
-        best_residuals[rows] = last_residuals[rows]
+        better = np.flatnonzero(gain > penalty[series, size] - penalty[series, rival])
+        best_size[series[better]] = size
+        best_residuals[model.rows_of(series[better])] = residuals[weighed.rows_of(better)]
     return gains, lag1, last_residuals
 
 

@@ -12,7 +12,7 @@ from ..lazy import lazy
 from ..series.batch import Batch
 from .blocks import MOST_BLOCKS, block_edges, block_means
 from .nuisance import Nuisance
-from .outliers import Winsorised, noise_scale, winsorise
+from .outliers import Winsorised, weighted_outliers, winsorise
 from .per_series import PerSeries, rows_for
 
 
@@ -93,8 +93,8 @@ class Record(PerSeries):
         return replace(self, **parts)
 
     def with_outliers_of(self, other: Record) -> Record:
-        """Keep only those outliers that the same series have on another scale too."""
-        if not other.is_transformed.any():
+        """Take over the outliers that the same series have on another scale, or under weights."""
+        if not (other.any_weighted or other.is_transformed.any()):
             return self
         is_spared = self.is_outlier & ~other.is_outlier
         return replace(
@@ -105,12 +105,21 @@ class Record(PerSeries):
         )
 
     def with_weights(self, weights: Array, signal: Array | float = 0.0) -> Record:
-        """Weight every fit. The noise's scale is judged again, around a ``signal`` if given."""
-        series, scale = np.flatnonzero((weights != 1).any(axis=1)), self.scale.copy()
+        """Weight every fit, and judge the outliers of the weighted noise, around any ``signal``.
+
+        An ordinary value of a loud stretch is a wild one in a quiet stretch.
+        """
+        series = np.flatnonzero((weights != 1).any(axis=1))
+        winsorised, is_outlier, scale = (
+            a.copy() for a in (self.winsorised, self.is_outlier, self.scale)
+        )
         noise = (self.winsorised - signal)[series]
-        scale[series] = noise_scale(noise, weights[series], self.n[series])
+        excess, scale[series] = weighted_outliers(noise, weights[series], self.n[series])
+        winsorised[series] -= excess
+        is_outlier[series] |= excess != 0
         nuisance = None if self.nuisance is None else self.nuisance.weighted(weights)
-        return replace(self, scale=scale, weights=weights, nuisance=nuisance)
+        found = {"winsorised": winsorised, "is_outlier": is_outlier, "scale": scale}
+        return replace(self, **found, weights=weights, nuisance=nuisance)
 
     def judged_around(self, signal: Array) -> Record:
         """Judge the outliers and the noise again, around a fit."""
@@ -230,6 +239,14 @@ class Record(PerSeries):
     def in_blocks(self, rows: Array) -> Array:
         """Average ``(series or 1, time)`` values in each series' blocks."""
         return np.ascontiguousarray(rows) if self.edges is None else block_means(rows, self.edges)
+
+    def from_blocks(self, blocks: Array, padding: float) -> Array:
+        """Give each value the entry of its block, and the rest of its row the ``padding``."""
+        if self.edges is None:
+            return blocks
+        rows = np.full(self.values.shape, padding)
+        rows[self.inside] = np.repeat(blocks, np.diff(self.edges).ravel())
+        return rows
 
     def start_of(self, blocks: Array) -> Array:
         """Give the index of the first value in ``(series, any)`` blocks."""

@@ -27,6 +27,8 @@ _WORTH_TRYING = 2.0
 _LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 6.0, 0.1
 # Noise takes most differences off their running median. Under this share, only corners of a signal do.
 _NOISY = 1 / 3
+# Noise under about this share of the level has no skew to speak of. Weights even it, and bend nothing.
+_SKEWED = 0.15
 
 
 class Logarithms(NamedTuple):
@@ -82,7 +84,9 @@ def choose_logarithms(
     for shift in np.multiply.outer(_SHIFTS, usual_height + ROUNDING):
         # An outlier can lie beyond the bound.
         logs = np.log(np.maximum(height + shift, shift / 2)) * inside
-        found = deviance(sizes_of(logs)) + (logs[:, 1:] + logs[:, :-1]).sum(axis=1, where=counted)
+        sizes = sizes_of(logs)
+        found = deviance(sizes) + (logs[:, 1:] + logs[:, :-1]).sum(axis=1, where=counted)
+        found[sizes.sum(axis=1, where=counted) < _SKEWED * counted.sum(axis=1)] = np.inf
         best, least = np.where((found < least)[:, None], logs, best), np.minimum(found, least)
 
     chosen = least < bar

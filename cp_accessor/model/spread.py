@@ -25,7 +25,6 @@ _STRAY = 0.01  # the share of values that are rough on their own
 # A quiet spell must fill this share of the record to get more weight. A dry spell or a dry season
 # is quiet because it is low, and would otherwise decide the level of the whole record.
 _LASTING = 1 / 5
-_HUBER = 2.0  # spreads, beyond which a value's weight falls; one in ten of Gaussian noise is larger
 
 
 def roughness_of(rows: Array, n: Array) -> Array:
@@ -70,7 +69,4 @@ def uneven_weights(roughness: Array, n: Array) -> tuple[Array, Array]:
     logs = np.full(roughness.shape, np.inf)
     spread.smooth_log_spreads(roughness, n, _SPREADS, _PRIOR, _STRAY, logs)
     spread.fill_dips(logs, n, (n * _LASTING / 2).astype(np.int64))
-    # An ordinary value of a loud stretch is a wild one in a quiet stretch, and is weighted as Huber's.
-    loudest = logs.max(axis=1, where=np.isfinite(logs), initial=-np.inf, keepdims=True)
-    logs = np.maximum(logs, np.minimum(np.log(roughness / _HUBER + 1e-300), loudest))
     return series, np.where(np.isinf(logs), 1.0, np.exp(logs.min(axis=1, keepdims=True) - logs))

@@ -129,14 +129,20 @@ def likeliest_changes(model: SegmentModel, path: SolutionPath) -> Changes:
 
 
 def gain_between(
-    record: Record, before: Array, after: Array, calibrations: tuple[str, ...]
+    record: Record,
+    before: Array,
+    after: Array,
+    calibrations: tuple[str, ...],
+    noise: Array | None = None,
 ) -> tuple[Array, Array]:
     """Give the ``(row, calibration)`` fall in deviance between two residuals, and the new lag 1.
 
     A long record's deviance is that of its block means, plus (n - blocks) log S, where S sums the
-    squared AR(1) innovations around their means in the blocks.
+    squared AR(1) innovations around their means in the blocks. ``noise`` holds the residuals that
+    show the noise's tails, if ``after`` has further changes left in it.
     """
     before, after, values = map(record.weighted, (before, after, record.winsorised))
+    noise = after if noise is None else record.weighted(noise)
     floor_of_means = rounding_floor(record.in_blocks(values), record.n_blocks)
     floor, sums = rounding_floor(values, record.n), lag_sums(after, record.n, record.weights)
     phi = sums.products / (sums.squares + floor) * (calibrations != ("iid",))
@@ -155,5 +161,5 @@ def gain_between(
     (old, _), (new, lag1) = deviance_of(before), deviance_of(after)
     gain = (old - new) * record.noise_share[:, None]
     return gain_in_heavy_tails(
-        gain, before, after, record.n, floor, record.rough_moments, record.unevenness
+        gain, before, after, noise, record.n, floor, record.rough_moments, record.unevenness
     ), lag1

@@ -36,17 +36,21 @@ def on_chosen_scale(record: Record) -> Record:
 
 
 def with_even_noise(record: Record, signal: Array | float = 0.0) -> Record:
-    """Weight the series whose spread changes. It is judged around a ``signal``, if they hold one."""
-    roughness = roughness_of(record.winsorised - signal, record.n)
+    """Weight the series whose spread changes. It is judged around a ``signal``, if they hold one.
+
+    A long record's spread is that of its block means, since their noise is what a change competes
+    with.
+    """
+    roughness = roughness_of(record.in_blocks(record.winsorised - signal), record.n_blocks)
     if record.observed is not None:  # taking the design out has parted the ties a little
-        is_tied = np.diff(record.observed) == 0
+        is_tied = np.diff(record.in_blocks(record.observed)) == 0
         roughness[:, 1:][is_tied] = roughness[:, :-1][is_tied] = 0
-    series, weights = uneven_weights(roughness, record.n)
+    series, of_blocks = uneven_weights(roughness, record.n_blocks)
     if not len(series):
         return record
-    every = np.ones(record.values.shape)
-    every[series] = weights
-    return record.with_weights(every, signal)
+    weights = np.ones(record.values.shape)
+    weights[series] = record.take(series).from_blocks(of_blocks, padding=1.0)
+    return record.with_weights(weights, signal)
 
 
 def around_straight_line(record: Record) -> Record:
