@@ -47,6 +47,7 @@ def shapes() -> None:
         "A line of 6 and a step of 4": 6 * T + 4 * after(100, 50),
         "A third 6 lower, then back": 6 * AWAY,
         "Flat, a rise of 8, flat": 8 * np.clip(3 * T - 1, 0, 1),
+        "A move of 4 in 8 years": 4 * np.clip((T - 0.4) / 0.08, 0, 1),
     }
     rows = [[name, *percentages(base + change)] for name, change in added.items()]
     publish("classify-shapes", ["Added, in sigma", *(f"`{s}`" for s in SHAPES[1:])], rows)
@@ -59,8 +60,9 @@ def intervals() -> None:
         ("A step of 3", 3 * after(100, 50), 49),
         ("A line of 6 and a step of 4", 6 * T + 4 * after(100, 50), 49),
         ("A hinge that reaches 8", 8 * HINGE, 49),
+        ("Flat, a rise of 8, flat", 8 * np.clip(3 * T - 1, 0, 1), 49),
     ):
-        found = classified(base + change, ci=0.95).dropna()
+        found = classified(base + change, ci=0.95).dropna(subset="ci_start")
         covered = (found.ci_start <= last) & (last <= found.ci_end)
         rows.append([name, 100 * covered.mean(), (found.ci_end - found.ci_start).median() + 1])
     publish("classify-intervals", ["Added, in sigma", "Covered, %", "Median years in it"], rows)

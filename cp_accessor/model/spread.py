@@ -57,6 +57,7 @@ def uneven_weights(roughness: Array, n: Array) -> tuple[Array, Array]:
 
     A weight is the series' least spread over that at the value. The spread is the hidden state of a
     Markov chain, as in Hamilton's (1989) regimes, which follows lasting changes and bursts alike.
+    A series whose ``n`` is 0 is passed over.
     """
     series = np.flatnonzero(_is_uneven(roughness, n, np.full(len(n), _RELATIVE_VARIANCE)))
     roughness, n = roughness[series], n[series]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,10 @@ from .record import Record
 from .scales import choose_logarithms
 from .spread import roughness_of, uneven_weights
 
+_BURST = 2.0  # times the usual spread
+# White noise takes 80% of the values off their running median, and a random walk under half. Below
+# this share a record is smooth, and its roughness says little of its noise.
+_ROUGH = 0.6
 _NARROWINGS = 4  # of the search for a line, each to a third; the working values do the rest
 
 
@@ -39,18 +44,39 @@ def with_even_noise(record: Record, signal: Array | float = 0.0) -> Record:
     """Weight the series whose spread changes. It is judged around a ``signal``, if they hold one.
 
     A long record's spread is that of its block means, since their noise is what a change competes
-    with.
+    with. A burst can be too brief for those, so the single values may lower a weight too.
     """
-    roughness = roughness_of(record.in_blocks(record.winsorised - signal), record.n_blocks)
-    if record.observed is not None:  # taking the design out has parted the ties a little
-        is_tied = np.diff(record.in_blocks(record.observed)) == 0
-        roughness[:, 1:][is_tied] = roughness[:, :-1][is_tied] = 0
-    series, of_blocks = uneven_weights(roughness, record.n_blocks)
-    if not len(series):
+    noise, observed, n = record.winsorised - signal, record.observed, record.n_blocks
+    means = record.in_blocks(noise), None if observed is None else record.in_blocks(observed)
+    series, of_blocks = uneven_weights(_roughness(*means, n), n)
+    bursts = [] if record.edges is None else list(_bursts(record, noise))
+    if not len(series) and not bursts:
         return record
-    weights = np.ones(record.values.shape)
-    weights[series] = record.take(series).from_blocks(of_blocks, padding=1.0)
+    weights = np.ones(noise.shape)
+    if len(series):
+        weights[series] = record.take(series).from_blocks(of_blocks, padding=1.0)
+    for j, relative in bursts:
+        own = weights[j, : len(relative)]
+        np.minimum(own, np.median(own) * relative, out=own, where=relative < 1 / _BURST)
     return record.with_weights(weights, signal)
+
+
+def _roughness(rows: Array, observed: Array | None, n: Array) -> Array:
+    """Give the roughness, with 0 at the ties that taking the design out has parted a little."""
+    roughness = roughness_of(rows, n)
+    if observed is not None:
+        is_tied = np.diff(observed) == 0
+        roughness[:, 1:][is_tied] = roughness[:, :-1][is_tied] = 0
+    return roughness
+
+
+def _bursts(record: Record, noise: Array) -> Iterator[tuple[int, Array]]:
+    """List long series that are uneven among single values, with their weights over the median."""
+    roughness = _roughness(noise, record.observed, record.n)
+    is_rough = np.count_nonzero(roughness, axis=1) > _ROUGH * record.n
+    series, weights = uneven_weights(roughness, record.n * (record.is_long & is_rough))
+    for j, row in zip(series, weights, strict=True):
+        yield j, row[: record.n[j]] / np.median(row[: record.n[j]])
 
 
 def around_straight_line(record: Record) -> Record:
