@@ -173,7 +173,8 @@ def _season(batch: Batch, options: SearchOptions) -> Search:
     min_size = max(options.min_size, terms) if options.min_size else max(period, 2 * terms)
     model = Seasonal(Record.of_rows(observed - level, n), min_size, columns=columns, level=level)
     model = model.with_design_refitted(Changes.none(len(n)))
-    return Search.of_derived(model, model, options)
+    # A cycle that changes is as rough as loud noise, and weights would take it for that.
+    return Search.of_derived(model, model, options._replace(weight=False))
 
 
 def _standardised(columns: Array, n: Array) -> tuple[Array, Array]:

@@ -13,10 +13,10 @@ from .ramps import MOST_RAMPS
 
 # Edgeworth's series gives 1.7 here for a gain of 20 in independent noise. Memory leaves a brief fit
 # fewer independent values, and skew adds to it; showers need this much (`benchmarks/noise.py`).
-_PER_KURTOSIS = 10.0
+_PER_KURTOSIS = 8.0
 # Weights are estimates, and a log spread that is known to within s adds an excess kurtosis of
-# 3 (exp(4 s^2) - 1). This is for s = 0.32, as a dozen values give; milder weights add less.
-_KURTOSIS_OF_WEIGHTS = 1.5
+# 3 (exp(4 s^2) - 1). This is for s = 0.36, as ten values give; milder weights add less.
+_KURTOSIS_OF_WEIGHTS = 2.0
 _LOG_ZERO = -1e300  # the log odds of no model. With -inf, two of them would differ by NaN.
 
 
@@ -89,7 +89,7 @@ def gain_in_heavy_tails(
     though, are far likelier than it says. A gain G explains exp(G / n) - 1 times the variance that
     it leaves, and that is divided by
 
-        1 + 10 k (1 / m - 1 / n),
+        1 + 8 k (1 / m - 1 / n),
 
     where k is the noise's excess kurtosis and m the number of values that the fit moves. A step
     in the middle moves all values, and keeps its gain.
@@ -105,7 +105,7 @@ def gain_in_heavy_tails(
     least = rough_moments.T / [[2], [4]]
     of_noise, fourths = np.where(squares + floor < least[0], least, [squares + floor, fourths])
     kurtosis = n * fourths / of_noise**2
-    excess = np.maximum(kurtosis - 3, 0) + _KURTOSIS_OF_WEIGHTS * unevenness
+    excess = np.maximum(kurtosis - 3, 0) + _KURTOSIS_OF_WEIGHTS * unevenness**2
     divisor = 1 + _PER_KURTOSIS * excess * (1 / n_moved - 1 / n)
     divisor *= of_noise / (squares + floor)
     explained = np.expm1(np.minimum(gain / n[:, None], 700)) / divisor[:, None]
