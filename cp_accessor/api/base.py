@@ -74,7 +74,7 @@ _DOCS = {
             ``significant``.""",
     "ci": """ci : float, optional
             A level such as 0.95. Adds ``ci_start`` and ``ci_end``, which bound ``last_before``,
-            and ``_low`` and ``_high`` for the step and any slopes.""",
+            and ``_low`` and ``_high`` for the step and any slopes or total.""",
     "search": """alpha : float, default 0.05
             The chance of reporting any change in a series that has none.
         max_changes : int, default 20
@@ -82,7 +82,8 @@ _DOCS = {
         min_step : float, optional
             Leave out smaller changes, in the data's units. A bend's size is its distance from the
             line between the far ends of its two pieces. By default only bends have a floor, an
-            eighth of the range of the fitted pieces, and a series' last change stays; 0 reports all.
+            eighth of the range of the fitted pieces, and a series' last change stays; 0 reports
+            all.
         n_changes : int, optional
             Give the exact least-squares partition with so many changes, significant or not.
         min_size : int, optional

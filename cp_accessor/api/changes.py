@@ -69,7 +69,8 @@ class ChangeMethods(Accessor):
             ``change`` dimension, with ``n_changes`` and ``status``. A change's ``pvalue`` is the
             smallest ``alpha`` at which the search takes it up. The kinds add ``_before`` and
             ``_after`` fields: ``sd``, ``slope`` (for a year on a dated axis; ``step`` is 0 at a
-            bend), ``amplitude``, or ``intercept`` and ``coef_<name>``.
+            bend), ``amplitude``, or ``intercept`` and ``coef_<name>``. ``joint=True`` adds each
+            column's own ``step_<column>``.
 
         Examples
         --------
@@ -136,7 +137,8 @@ class ChangeMethods(Accessor):
             with ``n_regimes``. It has ``start``, ``end``, ``n_obs``, ``mean``, and ``std`` around
             the fit. The kinds add ``slope`` (with ``log``, the growth in ``percent`` too),
             ``amplitude``, or ``intercept`` and ``coef_<name>``. A series without a change has one
-            regime, and so has one that was not tested: see its ``status``.
+            regime, and so has one that was not tested: see its ``status``. ``joint=True`` adds each
+            column's own ``mean_<column>``.
 
         Examples
         --------
@@ -201,10 +203,11 @@ class ChangeMethods(Accessor):
         -------
         pandas.DataFrame or xarray.Dataset
             Aligned with the input, and missing where it is: ``regime`` (from 0), ``fitted`` (season
-            and covariates included), ``seasonal``, ``residual``, and ``adjusted`` (the values with
-            every jump taken out, at the level of the last regime). With ``log``, ``fitted`` and
-            ``adjusted`` are in the data's units and the others are logarithms. A Series or a long
-            table gives a frame to join to it, and a wide frame columns of (field, series).
+            and covariates included), ``seasonal``, ``residual``, ``adjusted`` (the values with
+            every jump taken out, at the level of the last regime), and ``outlier``. With ``log``,
+            ``fitted`` and ``adjusted`` are in the data's units and the others are logarithms. A
+            Series or a long table gives a frame to join to it, and a wide frame columns of (field,
+            series).
 
         Examples
         --------
@@ -241,7 +244,7 @@ class ChangeMethods(Accessor):
         log: bool = False,
         transform: str | None = "auto",
     ) -> Any:
-        """Say whether each series has a trend, a bend or a jump.
+        """Say whether each series has a trend, a bend, a transition or a jump.
 
         Parameters
         ----------
@@ -278,10 +281,15 @@ class ChangeMethods(Accessor):
             change is ``clear`` in red noise, and ``possible`` if it is significant in AR(1) alone.
 
             A ``trend`` is a straight line, a ``bend`` two lines that meet, a ``step`` two levels,
-            and a ``step_and_trend`` a line that jumps. ``several`` reports its largest change.
-            ``unclear`` reports a step, and the slope and ``total`` of a line that fits about as
-            well. ``pvalue_abrupt`` is 1 where ``pvalue`` is above ``alpha``, as no jump is looked
-            for there.
+            and a ``step_and_trend`` a line that jumps. A ``transition`` moves gradually from one
+            level to another: its size is ``total``, and its ``first_after`` is half way. For it and
+            a ``step``, ``began`` is the last label at the old level and ``ended`` the first at the
+            new. ``several`` reports its largest change. ``unclear`` reports a step, and the slope
+            and ``total`` of a line that fits about as well. ``pvalue_abrupt`` is 1 for ``none``.
+
+            Every tested series has ``pvalue_bend``, against a straight line, and the
+            ``slope_change`` of its best single bend. ``transformed`` says whether it was judged on
+            a logarithmic scale.
 
         Examples
         --------

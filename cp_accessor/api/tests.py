@@ -69,7 +69,8 @@ class Tests(Accessor):
         pandas.DataFrame or xarray.Dataset
             One row or cell for each series, lazy if the input is: ``statistic``, ``pvalue``,
             ``significant``, ``last_before``, ``first_after``, ``position``, ``mean_before``,
-            ``mean_after``, ``step``, ``lag1``, ``n_obs``, ``status`` and ``calibration``.
+            ``mean_after``, ``step``, ``lag1``, ``n_obs``, ``status``, ``calibration`` and
+            ``transformed``.
 
         Examples
         --------

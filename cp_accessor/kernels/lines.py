@@ -115,7 +115,7 @@ def _fit(
 
 @helper
 def _move(
-    y: Array, t: Array, w: Array, cuts: Array, joints: Array, i: int, sides: Array, 
+    y: Array, t: Array, w: Array, cuts: Array, joints: Array, i: int, sides: Array,
     margin: int, penalty: float, work: Array,
 ) -> None:  # fmt: skip
     """Put cut i where it fits best between its neighbours, as a jump if that gains ``penalty``.

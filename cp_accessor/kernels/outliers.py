@@ -84,7 +84,8 @@ def find_outliers(
     ``observed`` holds the rows with any design, whose removal hides their ties.
 
     ``scale`` gets the standard deviation, or 0 if every value is its own running median. A
-    series is ``wild`` if most of its outliers are that far out, so that they are no tail of its noise.
+    series is ``wild`` if most of its outliers are that far out, so that they are no tail of its
+    noise.
     """
     for j in range(len(rows)):
         x, n, out = rows[j], count[j], excess[j]

@@ -32,8 +32,8 @@ def spread_against_level(rows: Array, levels: Array, count: Array, out: Array) -
 def scan_roughness(roughness: Array, count: Array, variance: Array, out: Array) -> None:
     """Write the largest z^2 - 2 log(n / width), over windows of doubling width.
 
-    z compares the root of the mean roughness in a window with that outside it. ``variance`` is that of one
-    value's roughness, over its squared mean.
+    z compares the root of the mean roughness in a window with that outside it. ``variance`` is that
+    of one value's roughness, over its squared mean.
     """
     sums, counts = np.zeros(roughness.shape[1] + 1), np.zeros(roughness.shape[1] + 1)
     for j in range(len(roughness)):
@@ -56,7 +56,7 @@ def scan_roughness(roughness: Array, count: Array, variance: Array, out: Array) 
 
 @kernel
 def contrast_neighbours(roughness: Array, count: Array, out: Array) -> None:
-    """Write the sum of ((a - b) / (a + b))^2 over each two successive roughnesses, and their number."""
+    """Write the sum of ((a - b) / (a + b))^2 over successive roughnesses, and their number."""
     for j in range(len(roughness)):
         last = total = pairs = 0.0
         for size in roughness[j, : count[j]]:

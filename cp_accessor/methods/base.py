@@ -127,7 +127,8 @@ class Referral:
     chooses: Callable[[Batch, Verdict], Array]
     calibration: str
     method: Method | None = None  # None keeps the statistic
-    #: Its share of alpha beside the verdict so far, for each series. Without one it takes its place.
+    #: Its share of alpha beside the verdict so far, for each series. Without one it takes its
+    #: place.
     share: Callable[[Batch], Array] | None = None
     #: Gives the values that its statistic is taken on, if those are not the series as they came.
     values: Callable[[Fit], Batch] | None = None

@@ -38,8 +38,8 @@ def guard_pvalues(batch: Batch, fit: Fit) -> Array:
     """Give the p-value of the evidence, before it is held to its share of alpha.
 
     Beyond a line that is the model's own. Otherwise the log odds in AR(1) and in red noise are
-    averaged, one to two. The first alone take a slow part of the noise for a change, and the second alone are
-    blind to a faint change in quick noise.
+    averaged, one to two. The first alone take a slow part of the noise for a change, and the second
+    alone are blind to a faint change in quick noise.
     """
     if fit.steadied.has_line:
         return pvalue_of_change(fit.under("ar1"))

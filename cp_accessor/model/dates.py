@@ -12,9 +12,9 @@ from .windows import Window
 def likelihood_of_dates(window: Window) -> Array:
     """Give the likelihood of each split of two segments, as ``(series, split - 1)``.
 
-    It is exp(-S / (2 variance)), with S the sum of the squared, weighted AR(1) innovations around the
-    two pieces, which are held. A change that was found is overstated, so S is scaled as if the squared
-    size were smaller by eight times its variance.
+    It is exp(-S / (2 variance)), with S the sum of the squared, weighted AR(1) innovations around
+    the two pieces, which are held. A change that was found is overstated, so S is scaled as if the
+    squared size were smaller by eight times its variance.
     """
     model, first, n = window.pieces.model, window.first_segment, window.n
     fitted, coefficients = model.solve(model.searched, window.pieces.changes)

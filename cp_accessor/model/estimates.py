@@ -43,10 +43,6 @@ class Estimates:
         record = self.pieces.model.record
         return Limits.of(rows, record.inside, self._searched.record.curvature[: len(record)])
 
-    def limits(self) -> Limits:
-        """Give the limits of each series less its design, in the data's units."""
-        return Limits(*map(self.as_levels, self._limits_of(self.pieces.model.record.values)))
-
     def positions(self, index: Array) -> Array:
         """Turn ``(series, any)`` indices among the valid values into positions on the time axis."""
         model, positions = self.pieces.model, self.batch.positions_in_rows

@@ -36,8 +36,8 @@ class Bounds(NamedTuple):
     """Intervals for each change, as ``(2, series, change)`` lower and upper ends."""
 
     splits: Array
-    #: With a last axis for the step, the slopes before and after, and the change of slope at a bend,
-    #: each less its estimate.
+    #: With a last axis for the step, the slopes before and after, and the change of slope at a
+    #: bend, each less its estimate.
     sizes: Array
 
 

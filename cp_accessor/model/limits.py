@@ -1,4 +1,4 @@
-"""What a series can be: a rate that has fallen to nothing has a floor, and a full cover a ceiling."""
+"""What a series can be: a rate that has vanished has a floor, and a full cover a ceiling."""
 
 from __future__ import annotations
 

@@ -94,8 +94,9 @@ def gain_in_heavy_tails(
     where k is the noise's excess kurtosis and m the number of values that the fit moves. A step
     in the middle moves all values, and keeps its gain.
 
-    A fit that leaves less than half of the record's squared roughness has fitted the tail itself, such
-    as the only three wet days. That half then stands for the residuals; see `Record.rough_moments`.
+    A fit that leaves less than half of the record's squared roughness has fitted the tail itself,
+    such as the only three wet days. That half then stands for the residuals; see
+    `Record.rough_moments`.
 
     ``gain`` is ``(series, calibration)``. ``before`` and ``after`` are the weighted
     ``(series, time)`` residuals without and with the change, and ``noise`` with every change.

@@ -4,8 +4,9 @@ A penalty of P divides a model's odds by exp(P / 2), so these are its prior. The
 among the shapes, and set no level of false alarms: the tables in `pvalues` do that, and must be
 built again when a penalty changes (`benchmarks/build_tables.py model`).
 
-Only the terms in log n are derived (Schwarz 1978). The constants were tuned on simulated series, and
-each is kept because some rate falls by two points or more without it (`benchmarks/penalties.py`).
+Only the terms in log n are derived (Schwarz 1978). The constants were tuned on simulated series,
+and each is kept because some rate falls by two points or more without it
+(`benchmarks/penalties.py`).
 """
 
 # ---- One term of any candidate. A ramp or a change also pays 2 log of its possible dates.
@@ -28,8 +29,8 @@ CENTRAL_DATES = 0.75
 
 # ---- The evidence for any change. These come on top of the terms' own penalties.
 
-#: Under "ar1", red noise is a rival to AR(1) with this bonus at 200 values. The tables take back what
-#: that costs in AR(1) noise, and it keeps false alarms down where the memory is longer.
+#: Under "ar1", red noise is a rival to AR(1) with this bonus at 200 values. The tables take back
+#: what that costs in AR(1) noise, and it keeps false alarms down where the memory is longer.
 RED_AS_RIVAL = -3.2
 #: A sum of ramps can follow any noise a little, and must not take power from the plain shapes.
 SUM_OF_RAMPS = 9.5

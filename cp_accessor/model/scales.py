@@ -25,9 +25,15 @@ _WORTH_TRYING = 2.0
 # It must lower the deviance by this much, and by more for each value. Gaussian noise does so in
 # about 1% of short series, and a long record with a mild skew keeps its own scale.
 _LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 6.0, 0.1
-# Noise takes most differences off their running median. Under this share, only corners of a signal do.
+# Noise takes most differences off their running median. Under this share, only corners of a signal
+# do.
 _NOISY = 1 / 3
-# Noise under about this share of the level has no skew to speak of. Weights even it, and bend nothing.
+_FARTHEST = 20.0  # below the bound's logarithm, which is many times any noise
+# A record rests on its bound if this share of it, in one stretch, lies below this share of its
+# mean.
+_LASTING, _LOW = 1 / 5, 1 / 30
+# Noise under about this share of the level has no skew to speak of. Weights even it, and bend
+# nothing.
 _SKEWED = 0.15
 
 
@@ -42,7 +48,12 @@ class Logarithms(NamedTuple):
 
 
 def choose_logarithms(
-    values: Array, winsorised: Array, noise: Array, n: Array, season: Nuisance | None
+    values: Array,
+    winsorised: Array,
+    noise: Array,
+    is_wild: Array,
+    n: Array,
+    season: Nuisance | None,
 ) -> Logarithms:
     """Compare each series' own scale with shifted logarithms, by the likelihood of its differences.
 
@@ -55,7 +66,8 @@ def choose_logarithms(
         4 m log sum(sqrt(d)) - 2 sum(log J).
 
     Values on the bound are censored: any logarithm would be rewarded for their ties. So the
-    differences that touch one are left out.
+    differences that touch one are left out, and so are those of a value that ``is_wild``. A lasting
+    stay on the bound is evidence of its own, and the logarithm then only needs to fit no worse.
     """
     score = np.empty(len(n))
     spread_against_level(noise, winsorised, n, score)
@@ -67,7 +79,8 @@ def choose_logarithms(
     bound = (sign * winsorised[series]).min(axis=1, where=inside, initial=np.inf, keepdims=True)
     height = (sign * values[series] - bound) * inside
     usual_height = (sign * winsorised[series] - bound).mean(axis=1, where=inside, keepdims=True)
-    counted = np.minimum(height[:, 1:], height[:, :-1]) > ROUNDING
+    votes = (height > ROUNDING) & ~is_wild[series]
+    counted = votes[:, 1:] & votes[:, :-1]
 
     def sizes_of(rows: Array) -> Array:
         return roughness_of(np.diff(rows if season is None else season.residuals(rows)), n - 1)
@@ -79,11 +92,13 @@ def choose_logarithms(
     sizes = sizes_of(height)
     has_noise = np.count_nonzero(sizes * counted, axis=1) > _NOISY * counted.sum(axis=1)
     of_own_scale = np.where(has_noise, deviance(sizes), -np.inf)
-    least = bar = of_own_scale - (_LEAST_GAIN + _LEAST_GAIN_PER_VALUE * n)
+    least_gain = np.where(_rests_on_bound(height, n), 0, _LEAST_GAIN + _LEAST_GAIN_PER_VALUE * n)
+    least = bar = of_own_scale - least_gain
     best = np.zeros(height.shape)
     for shift in np.multiply.outer(_SHIFTS, usual_height + ROUNDING):
-        # An outlier can lie beyond the bound.
-        logs = np.log(np.maximum(height + shift, shift / 2)) * inside
+        # An outlier can lie beyond the bound. The tangent there keeps it one.
+        logs = np.log(np.maximum(height, 0) + shift) + np.clip(height / shift, -_FARTHEST, 0)
+        logs *= inside
         sizes = sizes_of(logs)
         found = deviance(sizes) + (logs[:, 1:] + logs[:, :-1]).sum(axis=1, where=counted)
         found[sizes.sum(axis=1, where=counted) < _SKEWED * counted.sum(axis=1)] = np.inf
@@ -94,3 +109,11 @@ def choose_logarithms(
     rows = (rows - rows.mean(axis=1, where=inside, keepdims=True)) * inside
     curvature = sign * np.ptp(rows, axis=1, keepdims=True)
     return Logarithms(series[chosen], rows / curvature, curvature[:, 0])
+
+
+def _rests_on_bound(height: Array, n: Array) -> Array:
+    """Tell the series that stay near their bound for long, as what has vanished does."""
+    sums, width = height.cumsum(axis=1), np.ceil(_LASTING * n).astype(np.int64)[:, None]
+    stop = np.minimum(np.arange(height.shape[1]) + width, n[:, None] - 1)
+    in_windows = np.take_along_axis(sums, stop, 1) - np.take_along_axis(sums, stop - width, 1)
+    return in_windows.min(axis=1) / width[:, 0] < _LOW * sums[:, -1] / n

@@ -80,7 +80,7 @@ class SegmentModel:
         return values, np.ones((self.channels, 1, rows.shape[1]))
 
     def weighted(self, rows: Array) -> tuple[Array, Array, Array | None]:
-        """Give the channels, their weights and the regressors, as `kernels.partition` takes them."""
+        """Give the channels, weights and regressors, as `kernels.partition` takes them."""
         record, regressors = self.record, self.regressors
         values, weights = self.by_channel(record.weighted(rows))
         if record.any_weighted:

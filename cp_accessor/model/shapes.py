@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 from ..kernels.lines import BEND as BEND_JOINT
 from ..kernels.lines import JUMP
-from ..status import SHAPES
 from .changes import Changes
 from .fit import Fit
 from .kinds import Search
@@ -20,37 +18,15 @@ from .pieces import BEND_FLOOR, Pieces
 from .pvalues import pvalue_of_bend, pvalue_of_jump
 from .ramps import are_hinges, are_lines
 from .record import Record
-from .segmentation import significant_changes
 from .segments import Constant, Linear, Parallel, SegmentModel
+from .several import with_listed_changes, with_loud_transitions
 from .shape_fits import ShapeFits
+from .shape_groups import BEND, STEP, STEP_AND_TREND, TRANSITION, TREND, UNCLEAR, Group, Shapes
 from .shape_odds import ShapeOdds, weigh_shapes
 from .transitions import Transition
 
-NONE, TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR, TRANSITION = (
-    np.int8(code) for code in range(SHAPES.index("none"), len(SHAPES))
-)
-
 # A step that leads the gradual shapes by these log odds, without being significant, is `unclear`.
 _STEP_AHEAD = 0.5
-# A simple shape describes several pieces if it leaves under this share of their standard deviation.
-# It then explains 99% of their variance, or 94% in uneven noise.
-_CLOSE, _CLOSE_IN_UNEVEN_NOISE = 1 / 12, 1 / 4
-
-
-class Group(NamedTuple):
-    """Some series whose shapes have the same kind of pieces."""
-
-    series: Array
-    pieces: Pieces  # fitted to the data's own values
-    searched: SegmentModel  # the same kind of model, on the record in which they were dated
-
-
-class Shapes(NamedTuple):
-    """What some changed series are."""
-
-    codes: Array  # places in `status.SHAPES`
-    pvalue_abrupt: Array
-    groups: list[Group]
 
 
 def name_shapes(fits: ShapeFits, alpha: float, search_lines: Callable[[Array], Search]) -> Shapes:
@@ -78,34 +54,27 @@ def name_shapes(fits: ShapeFits, alpha: float, search_lines: Callable[[Array], S
     codes = np.select(
         [is_unclear, jumps & has_line, jumps], [UNCLEAR, STEP_AND_TREND, STEP], gradual
     )
-    groups = list(_simple_groups(fits, odds, codes, ends))
-    if len(series := np.flatnonzero(has_several & ~is_unclear)):
-        simple_fit = np.empty(fit.record.values.shape)
-        for group in groups:
-            simple_fit[group.series] = group.pieces.fitted
-        for group in _better_transitions(fits, series, simple_fit):
-            codes[group.series], simple_fit[group.series] = TRANSITION, group.pieces.fitted
-            groups = [*_without(groups, group.series), group]
-        is_level = is_abrupt & ~are_lines(odds.abrupt.ramps).any(axis=1)
-        several = []
-        if len(levels := series[is_level[series]]):
-            several += _listed(levels, Search.of_levels(fit.take(levels)), alpha, simple_fit, codes)
-        if len(sloped := series[~is_level[series]]):
-            several += _listed(sloped, search_lines(sloped), alpha, simple_fit, codes)
-        for group in several:
-            codes[group.series], groups = SEVERAL, [*_without(groups, group.series), group]
-    return Shapes(codes, pvalue_abrupt, groups)
+    shapes = Shapes(codes, pvalue_abrupt, list(_simple_groups(fits, odds, codes, ends)))
+
+    has_several &= ~is_unclear
+    shapes = with_loud_transitions(shapes, np.flatnonzero(has_several), fits)
+    is_level = is_abrupt & ~are_lines(odds.abrupt.ramps).any(axis=1)
+    if len(series := np.flatnonzero(has_several & is_level)):
+        shapes = with_listed_changes(shapes, series, Search.of_levels(fit.take(series)), alpha)
+    if len(series := np.flatnonzero(has_several & ~is_level)):
+        shapes = with_listed_changes(shapes, series, search_lines(series), alpha)
+    return shapes
 
 
 def best_bend(fits: ShapeFits, *, finely: bool = False) -> Changes:
     """Give each series its best single bend, dated to a block or else between single values."""
     changes = _one_change(fits.for_bend, fits.for_bend.bend.ramps, Linear, BEND_JOINT)
     if finely or fits.whole.steadied.is_transformed.any():
-        return _between_single_values(Linear(dated_in(fits)), changes)
+        return _between_single_values(Linear(_record_for_dates(fits)), changes)
     return changes
 
 
-def dated_in(fits: ShapeFits) -> Record:
+def _record_for_dates(fits: ShapeFits) -> Record:
     """Give the record in which gradual shapes are dated. A logarithm would draw out their tails."""
     record = fits.seasonless.steadied
     return fits.whole.record if record.is_transformed.any() else record
@@ -118,7 +87,7 @@ def _gradual_shapes(fits: ShapeFits, odds: ShapeOdds, alpha: float) -> tuple[Arr
     if fits.whole.steadied.is_transformed.any():
         # What falls steadily in logarithms levels off in the data's units. So there the choice
         # between a bend and a transition, which have as many terms, goes to the better fit.
-        moving, lines = Transition(dated_in(fits)), Linear(dated_in(fits))
+        moving, lines = Transition(_record_for_dates(fits)), Linear(_record_for_dates(fits))
         ends = moving.best_changes()
         each = Pieces.of(moving, ends), Pieces.of(lines, best_bend(fits))
         squares = [(pieces.model.residuals(pieces.changes) ** 2).sum(axis=1) for pieces in each]
@@ -188,53 +157,3 @@ def _between_single_values(model: SegmentModel, changes: Changes) -> Changes:
         return changes
     rough = changes.take(series)
     return changes.put(series, model.take(series).with_design_refitted(rough).redated(rough))
-
-
-def _better_transitions(fits: ShapeFits, series: Array, simple_fit: Array) -> Iterator[Group]:
-    """Give those of some series with uneven noise that a transition describes better.
-
-    A move is often the loudest part of a record, as when ice comes and goes before it is gone. It
-    then has little weight, and the weighted odds see several steps in it.
-    """
-    if not len(series := series[Constant(fits.whole.steadied).is_uneven[series]]):
-        return
-    record = fits.whole.take(series).record.without_wild_values()
-    pieces = Pieces.of(Transition(record), Transition(record).best_changes())
-    values = pieces.model.record.values
-    squares = [
-        ((values - fitted) ** 2).sum(axis=1) for fitted in (pieces.fitted, simple_fit[series])
-    ]
-    if len(better := np.flatnonzero(squares[0] < squares[1])):
-        searched = Transition(fits.seasonless.take(series[better]).steadied)
-        yield Group(series[better], pieces.take(better), searched)
-
-
-def _listed(
-    series: Array, search: Search, alpha: float, simple_fit: Array, codes: Array
-) -> list[Group]:
-    """Give those of some series for which `segment` lists more than their simple shape shows.
-
-    Bends that all turn one way are a curve, which one bend describes. Nor do pieces count that stay
-    close to the simple fit, as those along an S-shaped transition do. Jumps always count, unless
-    one move describes uneven noise: in a quiet stretch, even a negligible one is significant.
-    """
-    pieces = search.pieces(significant_changes(search, alpha)[0]).above_floor(None)
-    changes, inside = pieces.changes, pieces.model.record.inside
-    apart = (pieces.fitted - simple_fit[series]).std(axis=1, where=inside)
-    floor = np.where(changes.is_jump.any(axis=1), 0, _CLOSE)
-    floor[search.model.is_uneven & np.isin(codes[series], [STEP, TRANSITION])] = (
-        _CLOSE_IN_UNEVEN_NOISE
-    )
-    is_simple = apart < floor * pieces.fitted.std(axis=1, where=inside)
-    if pieces.model.has_slopes:
-        turns = np.sign(np.where(changes.is_change & ~changes.is_jump, np.diff(pieces.slopes), 0))
-        is_simple |= np.abs(turns.sum(axis=1)) == changes.count
-    is_several = (changes.count > 1) & ~is_simple
-    kept = np.flatnonzero(is_several)
-    return [Group(series[kept], pieces.take(kept), search.model.take(kept))] if len(kept) else []
-
-
-def _without(groups: list[Group], replaced: Array) -> Iterator[Group]:
-    for series, pieces, searched in groups:
-        if len(kept := np.flatnonzero(~np.isin(series, replaced))):
-            yield Group(series[kept], pieces.take(kept), searched.take(kept))

@@ -1,4 +1,4 @@
-"""Give a record's noise one spread: first choose its scale, and then weight what is still uneven."""
+"""Give a record's noise one spread: choose its scale, and then weight what is still uneven."""
 
 from __future__ import annotations
 
@@ -29,8 +29,9 @@ def on_chosen_scale(record: Record) -> Record:
         if len(season.drivers) or record.observed is None:
             return record
         observed, winsorised = record.observed, winsorised + record.observed - record.values
+    is_wild = record.is_outlier & record.has_wild_values[:, None]
     series, rows, curvature = choose_logarithms(
-        observed, winsorised, record.winsorised, record.n, season
+        observed, winsorised, record.winsorised, is_wild, record.n, season
     )
     if not len(series):
         return record

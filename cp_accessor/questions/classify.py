@@ -23,7 +23,8 @@ from ..model.pieces import Pieces
 from ..model.pvalues import pvalue_of_bend, pvalue_of_change
 from ..model.segments import Linear, SegmentModel
 from ..model.shape_fits import ShapeFits, fits_for_shapes
-from ..model.shapes import BEND, NONE, TRANSITION, TREND, UNCLEAR, Shapes, best_bend, name_shapes
+from ..model.shape_groups import BEND, NONE, TRANSITION, TREND, UNCLEAR, Shapes
+from ..model.shapes import best_bend, name_shapes
 from ..notes import Notes
 from ..nulls import store
 from ..series.batch import Batch

@@ -126,7 +126,8 @@ class Test(ByMethod):
     ) -> Estimates:
         """Fit two levels to tested series, at the given splits.
 
-        ``signal`` holds the rows whose mean the method found to change, if those are not the series.
+        ``signal`` holds the rows whose mean the method found to change, if those are not the
+        series.
         """
         pieces = Pieces.of(Constant(fit.record, channels=batch.members), Changes.one_at(split))
         searched = Constant(fit.steadied, channels=batch.members)

@@ -57,6 +57,7 @@ def assert_both_ways_agree(ask):
         ("trend", {"method": "ols", "season": 4}),
         ("segment", {"ci": 0.9}),
         ("segment", {"kind": "slope"}),
+        ("segment", {"kind": "slope", "continuous": True, "n_changes": 2}),
         ("segment", {"kind": "regression", "x": X[0], "n_changes": 2}),
         ("regimes", {"kind": "distribution", "season": 4}),
         ("fit", {"joint": "cell"}),

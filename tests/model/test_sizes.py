@@ -111,3 +111,12 @@ def test_tails_keep_their_digits_far_out(freedom):
     laws = SizeLaws(t, t, t[..., None], scale, even, np.full(len(t), freedom))
     expected = np.log(2 * stats.t.sf(t, freedom))
     np.testing.assert_allclose(np.log(laws.pvalue()), expected, rtol=1e-3, atol=1e-12)
+
+
+def test_a_step_after_a_short_loud_stretch_is_covered():
+    column = 1.0 * (np.arange(100) >= 20)
+    rows = ar1(1000, 100, 0.3) * (4 - 3 * column) + 9 * column
+    problem = rows, np.full(1000, 100), np.array([[np.ones(100), column]]), SECOND, "ar1"
+    pooled, own = (size_laws(*problem, is_uneven=flag).interval(0.95) for flag in (False, True))
+    assert np.mean((pooled[0] < 9) & (pooled[1] > 9)) < 0.8
+    assert np.mean((own[0] < 9) & (own[1] > 9)) > 0.87
