@@ -150,7 +150,7 @@ class Estimates:
         found = {"began": began, "ended": ended, "last_before": split - 1, "first_after": split}
         if self.confidence is not None:
             reach = reaches_of_transition(self.pieces, self.confidence, self._searched.is_uneven)[1]
-            reach = np.rint(np.fmin(reach, model.n) + 0.25).astype(np.int64)
+            reach = np.ceil(np.fmin(reach, model.n) - 1e-6).astype(np.int64)
             found["ci_start"] = np.maximum(split - reach, 1) - 1
             found["ci_end"] = np.minimum(split + reach, model.n - 1) - 1
         return {name: self.positions(index[:, None])[:, 0] for name, index in found.items()}

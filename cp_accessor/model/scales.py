@@ -25,15 +25,12 @@ _WORTH_TRYING = 2.0
 # It must lower the deviance by this much, and by more for each value. Gaussian noise does so in
 # about 1% of short series, and a long record with a mild skew keeps its own scale.
 _LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 6.0, 0.1
-# Noise takes most differences off their running median. Under this share, only corners of a signal
-# do.
+# Noise takes most differences off their running median. A smaller share is a signal's corners.
 _NOISY = 1 / 3
 _FARTHEST = 20.0  # below the bound's logarithm, which is many times any noise
-# A record rests on its bound if this share of it, in one stretch, lies below this share of its
-# mean.
+# A record rests on its bound if so long a stretch lies below this share of its mean.
 _LASTING, _LOW = 1 / 5, 1 / 30
-# Noise under about this share of the level has no skew to speak of. Weights even it, and bend
-# nothing.
+# Noise under about this share of the level has little skew, and is left to the weights.
 _SKEWED = 0.15
 
 
@@ -59,9 +56,9 @@ def choose_logarithms(
 
     ``values`` and ``winsorised`` hold any season, and ``noise`` is the latter without it. The
     season is taken from the transformed values. The size d of a difference is its distance from
-    their running median, so that no steep move counts as noise. The sizes have
-    the density exp(-sqrt(d)), whose long tail steps and outliers sway little. With m of them and
-    the map's Jacobian J, the deviance is
+    their running median, so that no steep move counts as noise. The sizes have the density
+    exp(-sqrt(d)), whose long tail steps and outliers sway little. With m of them and the map's
+    Jacobian J, the deviance is
 
         4 m log sum(sqrt(d)) - 2 sum(log J).
 

@@ -49,7 +49,7 @@ def with_even_noise(record: Record, signal: Array | float = 0.0) -> Record:
     """
     noise, observed, n = record.winsorised - signal, record.observed, record.n_blocks
     means = record.in_blocks(noise), None if observed is None else record.in_blocks(observed)
-    series, of_blocks = uneven_weights(_roughness(*means, n), n)
+    series, of_blocks = uneven_weights(_roughness(*means, n), n, record.is_long)
     bursts = [] if record.edges is None else list(_bursts(record, noise))
     if not len(series) and not bursts:
         return record
@@ -103,10 +103,8 @@ def around_straight_line(record: Record) -> Record:
     for _ in range(_NARROWINGS):
         tried = log_ratio + reach * np.linspace(-1, 1, 5)[:, None, None]
         squares = np.array([(precision * fitted(each)[1] ** 2).sum(axis=1) for each in tried])
-        log_ratio, reach = (
-            np.take_along_axis(tried, squares.argmin(0)[None, :, None], 0)[0],
-            reach / 3,
-        )
+        log_ratio = np.take_along_axis(tried, squares.argmin(axis=0)[None, :, None], axis=0)[0]
+        reach = reach / 3
     line, residuals = fitted(log_ratio)
     working = line / line.max(axis=1, keepdims=True) * (1 / curvature + residuals) * inside
     weights = record.weights / line * inside
