@@ -107,7 +107,7 @@ def _shares_of_misfits(batch: Batch, fit: Fit) -> tuple[float, float]:
     series = np.flatnonzero(MultiscaleScan.of_rows(residuals, batch.n).passes(FOR_SEARCH))
     if not len(series):
         return 0.0, 0.0
-    odds = weigh_shapes(fit.take(series).under("ar1"))
+    odds = weigh_shapes(fit.take(series).under("ar1", "red"))
     bar, n_steps = odds.step.best + _CLEARLY, are_steps(odds.abrupt.ramps).sum(axis=1)
     is_repeated = (odds.abrupt.best > np.maximum(bar, odds.gradual.best)) & (n_steps > 1)
     is_gradual = ~is_repeated & (odds.gradual.best > bar)

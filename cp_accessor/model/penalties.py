@@ -48,9 +48,9 @@ BEND_AGAINST_LINE = 5.0
 #: A transition pays 2 log n for its date, and this for its width.
 TRANSITION = 11.0
 #: Several changes with a jump among them, against a single jump.
-SEVERAL_WITH_JUMP = 4.0
+SEVERAL_WITH_JUMP = 6.0
 #: A staircase as a shape. It would otherwise take smooth curves, which it follows in small steps.
-STAIRCASE_AS_SHAPE = 3.0
+STAIRCASE_AS_SHAPE = 5.0
 #: A line that jumps and bends at one date has two slopes and one step. The date is searched for
 #: once, so the second slope pays as a line does, less what a hinge pays for choosing its own date.
 JUMP_AND_BEND = 2 * LINE + STEP - HINGE

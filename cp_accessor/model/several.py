@@ -16,9 +16,11 @@ from .shape_fits import ShapeFits
 from .shape_groups import SEVERAL, STEP, TRANSITION, Group, Shapes
 from .transitions import Transition
 
-# A simple shape describes several pieces if it leaves under this share of their standard deviation.
-# It then explains 99% of their variance, or 94% in uneven noise.
-_CLOSE, _CLOSE_IN_UNEVEN_NOISE = 1 / 10, 1 / 4
+# A simple shape describes several pieces if it stays within this share of their range.
+_CLOSE = 1 / 10
+# In uneven noise it need only leave under this share of their standard deviation, and so explain
+# 94% of their variance.
+_CLOSE_IN_UNEVEN_NOISE = 1 / 4
 
 
 def with_loud_transitions(shapes: Shapes, series: Array, fits: ShapeFits) -> Shapes:
@@ -49,9 +51,10 @@ def with_listed_changes(shapes: Shapes, series: Array, search: Search, alpha: fl
     changes, inside = pieces.changes, pieces.model.record.inside
     is_uneven_move = search.model.is_uneven & np.isin(shapes.codes[series], [STEP, TRANSITION])
     has_jump = changes.is_jump.any(axis=1) & (shapes.pvalue_abrupt[series] <= alpha)
-    close = np.select([is_uneven_move, has_jump], [_CLOSE_IN_UNEVEN_NOISE, 0], _CLOSE)
-    apart = (pieces.fitted - shapes.fitted(series)).std(axis=1, where=inside)
-    is_simple = apart < close * pieces.fitted.std(axis=1, where=inside)
+    apart = pieces.fitted - shapes.fitted(series)
+    is_simple = ~has_jump & (np.abs(apart).max(axis=1) < _CLOSE * pieces.span)
+    left, whole = (rows.std(axis=1, where=inside) for rows in (apart, pieces.fitted))
+    is_simple |= is_uneven_move & (left < _CLOSE_IN_UNEVEN_NOISE * whole)
     if pieces.model.has_slopes:
         turns = np.sign(np.where(changes.is_change & ~changes.is_jump, np.diff(pieces.slopes), 0))
         is_simple |= np.abs(turns.sum(axis=1)) == changes.count
