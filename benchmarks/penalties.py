@@ -53,6 +53,8 @@ def rates() -> dict[str, float]:
     from model import curves
     from records import shuffled
 
+    from cp_accessor import run_test
+
     def segmented(values: Array, **options: str) -> Array:
         return xr.DataArray(values, dims=["time", "cell"]).cp.segment(**options).n_changes.values
 
@@ -74,7 +76,12 @@ def rates() -> dict[str, float]:
     slow = arma(100, SERIES, [0.8], [-0.5])
     weather = arma(3000, 500, [0.7], heavy=True)
     shuffled_years = shuffled("tasmax", 10, 100).cp.segment(season="dayofyear")
+    long_record = ar1(3000, 500, 0.5) + 0.5 * ar1(3000, 500, 0.98) + 12 * after(3000, 1400)
     right |= {
+        "`test` finds a fall of 4 in 45 values": run_test(
+            ar1(45, SERIES, 0.3) - np.linspace(0, 4, 45)[:, None]
+        ).significant,
+        "a step in 3,000 values of slow noise is `step`": named(long_record) == "step",
         "ARMA noise has no change": segmented(slow) == 0,
         "ARMA noise has no change of slope": segmented(slow, kind="slope") == 0,
         "3,000 days of heavy tails with memory have no change": segmented(weather) == 0,
