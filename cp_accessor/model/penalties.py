@@ -5,8 +5,7 @@ among the shapes, and set no level of false alarms: the tables in `pvalues` do t
 built again when a penalty changes (`benchmarks/build_tables.py model`).
 
 Only the terms in log n are derived (Schwarz 1978). The constants were tuned on simulated series,
-and each is kept because some rate falls by two points or more without it
-(`benchmarks/penalties.py`).
+and `benchmarks/penalties.py` shows the rate that falls most without each.
 """
 
 # ---- One term of any candidate. A ramp or a change also pays 2 log of its possible dates.
