@@ -21,9 +21,8 @@ from .compile import helper, kernel
 from .lanes import WIDTH, add_product, larger, load, longest, repeat, root, smaller, store, where
 
 _DEPENDENT = 1e-11  # a term with no more squares of its own is rounding; times have a range of 1
-_VALUES, _RESIDUAL, _TIME, _WEIGHTS, _HINGES, _SCRATCH, _CROSSED, _LEVEL = range(
-    8
-)  # the tiles in ``work``
+# The tiles in ``work``.
+_VALUES, _RESIDUAL, _TIME, _WEIGHTS, _HINGES, _SCRATCH, _CROSSED, _LEVEL = range(8)
 
 
 @helper(twin=ramps_numpy.dot)
