@@ -36,11 +36,7 @@ def _are_echoes(model: SegmentModel, changes: Changes) -> Array:
     them apart.
     """
     record = model.record
-    if (
-        record.observed is None
-        or not (record.nuisance and record.nuisance.has_season)
-        or model.channels > 1
-    ):
+    if record.observed is None or not record.has_season or model.channels > 1:
         return np.zeros(changes.splits.shape, bool)
     series, offsets = np.arange(len(record))[:, None, None], np.arange(-_NEAR, _NEAR)
     near = np.clip(changes.splits[..., None] + offsets, 0, record.n[:, None, None] - 1)

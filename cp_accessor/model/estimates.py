@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ..fields import Fields
+from ..lazy import lazy
 from ..series.batch import Batch
 from .changes import Changes
 from .intervals import (
@@ -104,25 +105,32 @@ class Estimates:
         found |= {"last_before": self.positions(splits - 1), "first_after": self.positions(splits)}
         if self.confidence is None:
             return found
-        bounds = self.bounds()
+        bounds = self.bounds
         found["ci_start"], found["ci_end"] = map(self.positions, bounds.splits - 1)
         names = ("step", "slope_before", "slope_after") if pieces.model.has_slopes else ("step",)
         for name, ends in zip(names, np.moveaxis(bounds.sizes, 3, 0), strict=False):
             found[f"{name}_low"], found[f"{name}_high"] = found[name] + ends
         return found
 
+    @lazy
     def bounds(self) -> Bounds:
-        """Bound each change's split, and its sizes in the data's units."""
+        """The bounds of each change's split, and of its sizes in the data's units."""
         assert self.confidence is not None
         dated = Pieces.of(self._searched, self.pieces.changes)
         splits, sizes = change_bounds(dated, self.pieces, self.confidence)
         return Bounds(splits, sizes * self._unit[..., None])
 
+    @lazy
+    def _reaches_of_transition(self) -> Array:
+        """The half-widths for a transition's size and for its half-way date."""
+        assert self.confidence is not None
+        return reaches_of_transition(self.pieces, self.confidence, self._searched.is_uneven)
+
     def of_bend(self) -> Fields:
         """Give the change of slope at each series' one bend."""
         found = {"slope_change": self.as_sizes(np.diff(self.pieces.slopes))[:, 0]}
         if self.confidence is not None:
-            ends = found["slope_change"] + self.bounds().sizes[:, :, 0, 3]
+            ends = found["slope_change"] + self.bounds.sizes[:, :, 0, 3]
             found["slope_change_low"], found["slope_change_high"] = ends
         return found
 
@@ -136,7 +144,7 @@ class Estimates:
         if self.confidence is None:
             return {"total": total}
         if isinstance(pieces.model, Transition):
-            reach = reaches_of_transition(pieces, self.confidence, is_uneven)[0]
+            reach = self._reaches_of_transition[0]
         else:
             reach = reach_of_total(pieces, self.confidence, is_uneven)
         reach = reach * self._unit[:, 0]
@@ -149,8 +157,8 @@ class Estimates:
         split, (began, ended) = model.half_way(changes), changes.splits[:, :2].T - 1
         found = {"began": began, "ended": ended, "last_before": split - 1, "first_after": split}
         if self.confidence is not None:
-            reach = reaches_of_transition(self.pieces, self.confidence, self._searched.is_uneven)[1]
-            reach = np.ceil(np.fmin(reach, model.n) - 1e-6).astype(np.int64)
+            reach = np.fmin(self._reaches_of_transition[1], model.n)
+            reach = np.ceil(reach - 1e-6).astype(np.int64)
             found["ci_start"] = np.maximum(split - reach, 1) - 1
             found["ci_end"] = np.minimum(split + reach, model.n - 1) - 1
         return {name: self.positions(index[:, None])[:, 0] for name, index in found.items()}

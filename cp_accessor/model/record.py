@@ -142,8 +142,7 @@ class Record(PerSeries):
         """Winsorise the values of those series whose outliers should not count in a size."""
         if not self.has_wild_values.any() or self.set_aside is not None:
             return self
-        is_wild = self.is_outlier & self.has_wild_values[:, None]
-        set_aside = (self.values - self.winsorised) * is_wild
+        set_aside = (self.values - self.winsorised) * self.is_wild
         return replace(self, values=self.values - set_aside, set_aside=set_aside)
 
     # What it is like.
@@ -152,6 +151,16 @@ class Record(PerSeries):
     def inside(self) -> Array:
         """Which ``(series, time)`` entries of the rows are values."""
         return np.arange(self.values.shape[1]) < self.n[:, None]
+
+    @property
+    def is_wild(self) -> Array:
+        """Which ``(series, time)`` values are outliers that are no tail of their noise."""
+        return self.is_outlier & self.has_wild_values[:, None]
+
+    @property
+    def has_season(self) -> bool:
+        """Whether the design holds a season."""
+        return self.nuisance is not None and self.nuisance.has_season
 
     @property
     def has_line(self) -> bool:
@@ -187,8 +196,7 @@ class Record(PerSeries):
         They are 0 for a long record, whose blocks no fit of single values can follow, and under a
         season, whose fit makes a smooth change rough.
         """
-        has_season = self.nuisance is not None and self.nuisance.has_season
-        count, moments = self.n * ~(self.is_long | has_season), np.empty((len(self), 2))
+        count, moments = self.n * ~(self.is_long | self.has_season), np.empty((len(self), 2))
         rough_moments(self.null_residuals, self.weights, count, moments)
         return moments
 
@@ -208,6 +216,11 @@ class Record(PerSeries):
     def any_weighted(self) -> bool:
         """Whether any series has."""
         return bool(self.is_weighted.any())
+
+    @property
+    def precision(self) -> Array:
+        """The squared weights, as ``(series, time)``, with zeros after each series' end."""
+        return self.weights**2 * self.inside
 
     def weighted(self, rows: Array) -> Array:
         """Multiply ``(series, time)`` values by the weights, which gives their noise one spread."""

@@ -11,18 +11,8 @@ from ..status import SHAPES
 from .pieces import Pieces
 from .segments import SegmentModel
 
-NONE, TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR, TRANSITION = (
-    np.int8(SHAPES.index(name))
-    for name in (
-        "none",
-        "trend",
-        "bend",
-        "step",
-        "step_and_trend",
-        "several",
-        "unclear",
-        "transition",
-    )
+UNTESTED, NONE, TREND, BEND, STEP, STEP_AND_TREND, SEVERAL, UNCLEAR, TRANSITION = map(
+    np.int8, range(len(SHAPES))
 )
 
 

@@ -29,9 +29,8 @@ def on_chosen_scale(record: Record) -> Record:
         if len(season.drivers) or record.observed is None:
             return record
         observed, winsorised = record.observed, winsorised + record.observed - record.values
-    is_wild = record.is_outlier & record.has_wild_values[:, None]
     series, rows, curvature = choose_logarithms(
-        observed, winsorised, record.winsorised, is_wild, record.n, season
+        observed, winsorised, record.winsorised, record.is_wild, record.n, season
     )
     if not len(series):
         return record
@@ -91,7 +90,7 @@ def around_straight_line(record: Record) -> Record:
     inside, curvature = record.inside, record.curvature[:, None]
     time = record.time - record.time[:, :1]
     time = inside * time / np.take_along_axis(time, record.n[:, None] - 1, axis=1)
-    precision = record.weighted(record.weighted(1.0 * inside))
+    precision = record.precision
 
     def fitted(log_ratio: Array) -> tuple[Array, Array]:
         """Give the line whose ends have this ratio, and its residuals."""

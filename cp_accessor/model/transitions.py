@@ -29,7 +29,7 @@ class Transition(Linear):
     def fit(self, rows: Array, changes: Changes) -> Array:
         """Fit the two levels by least squares."""
         record, done = self.record, self.share_done(changes)
-        precision = record.weighted(record.weighted(1.0 * record.inside))
+        precision = record.precision
 
         def mean(values: Array) -> Array:
             return ((precision * values).sum(axis=1) / precision.sum(axis=1))[:, None]

@@ -145,7 +145,7 @@ class Test(ByMethod):
             return found
         signal = None if scan.signal is None else scan.signal[series]
         own = batch.select(series), fit.take(batch.series_of(series)), split[series], signal
-        bounds = self.estimates(*own).bounds()
+        bounds = self.estimates(*own).bounds
         found["ci_start"][series], found["ci_end"][series] = bounds.splits[..., 0] - 1
         for name, end in zip(_ENDS_OF_STEP, bounds.sizes[:, :, 0, 0], strict=True):
             found[name][series] = step[series] + end
